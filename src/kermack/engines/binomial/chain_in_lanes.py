@@ -4,6 +4,7 @@ Each lane takes from its stream exactly what `chain` would, so the two give the 
 """
 
 import math
+import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from kermack.engines.random.deliveries import deliver
 from kermack.engines.random.variates_in_lanes import (
     CHANCE,
     DRAWN,
+    HAZARD,
     TRIALS,
     Sampler,
     draw_binomials,
@@ -30,6 +32,7 @@ from kermack.model.system.assembly import System
 # Rows wait until a run has a good stretch of them to write, since memory is slow to take 64 scattered ones.
 _ROWS_AT_ONCE = 32
 _HELD_WIDTH = LANES + 8  # with a power of two, one lane's numbers would evict each other from the cache
+_LARGEST = sys.float_info.max  # LLVM makes a dozen instructions of a comparison with infinity
 
 
 class Scratch(NamedTuple):
@@ -47,7 +50,7 @@ class Scratch(NamedTuple):
     probability: Floats
 
 
-def workspace(system: System, kernel: Kernel) -> Scratch:
+def workspace(system: System, kernel: Kernel, inversion_below: float = variates.INVERSION_BELOW) -> Scratch:
     size, count = system.size, len(system.transitions.source)
     heights = (
         kernel.work_size,
@@ -60,7 +63,9 @@ def workspace(system: System, kernel: Kernel) -> Scratch:
         size,
     )
     tables = (own_zeros((rows, LANES)) for rows in heights)
-    return Scratch(Sampler.new(), own_zeros(LANES), own_zeros(LANES, np.int64), own_zeros(LANES), *tables)
+    return Scratch(
+        Sampler.new(inversion_below), own_zeros(LANES), own_zeros(LANES, np.int64), own_zeros(LANES), *tables
+    )
 
 
 def run(batch: Batch) -> bool:
@@ -224,14 +229,15 @@ def _take_exits(model: Compiled, exits: Exits, scratch: Scratch, dt: float) -> b
         for position in range(first - 1, end - 1 if first < end else -1):
             if position < first:
                 for lane in range(lanes_of(scratch.sampler)):
-                    draw[TRIALS + lane], draw[CHANCE + lane] = (
+                    draw[TRIALS + lane], draw[CHANCE + lane], draw[HAZARD + lane] = (
                         scratch.state[entry, lane],
                         scratch.probability[entry, lane],
+                        scratch.hazard[entry, lane],
                     )
             else:
                 transition = exits.order[position]
                 for lane in range(lanes_of(scratch.sampler)):
-                    draw[TRIALS + lane] = scratch.leaving[lane]
+                    draw[TRIALS + lane], draw[HAZARD + lane] = scratch.leaving[lane], 0.0
                     draw[CHANCE + lane] = rates[transition, lane] / scratch.remaining[position, lane]
             draw_binomials(scratch.sampler)
             if position < first:
@@ -243,7 +249,7 @@ def _take_exits(model: Compiled, exits: Exits, scratch: Scratch, dt: float) -> b
                 for lane in range(lanes_of(scratch.sampler)):
                     scratch.leaving[lane] -= draw[DRAWN + lane]
         if first < end:
-            for lane in range(lanes_of(scratch.sampler)):
+            for lane in range(lanes_of(scratch.sampler) if first < end - 1 else 0):
                 draw[DRAWN + lane] = scratch.leaving[lane]
             _arrive(model, scratch, exits.order[end - 1])
     return True
@@ -251,22 +257,21 @@ def _take_exits(model: Compiled, exits: Exits, scratch: Scratch, dt: float) -> b
 
 @routine
 def _add_up_exits(exits: Exits, scratch: Scratch, entry: int, dt: float) -> bool:
-    first, end, bad, changed = exits.begin[entry], exits.begin[entry + 1], 0, 0
-    for lane in range(lanes_of(scratch.sampler)):
-        scratch.remaining[end, lane] = 0
+    first, end, is_bad, has_changed = exits.begin[entry], exits.begin[entry + 1], False, False
+    later = len(scratch.remaining) - 1  # a row that stays at 0
     for position in range(end - 1, first - 1, -1):
-        transition = exits.order[position]
+        transition, has_changed = exits.order[position], False
         for lane in range(lanes_of(scratch.sampler)):
             rate = scratch.rates[transition, lane]
-            bad += (scratch.state[entry, lane] > 0) & ~((rate >= 0) & (rate < np.inf))
-            scratch.remaining[position, lane] = scratch.remaining[position + 1, lane] + rate
-    for lane in range(lanes_of(scratch.sampler)):
-        changed += scratch.hazard[entry, lane] != scratch.remaining[first, lane] * dt
-    if changed:
-        for lane in range(lanes_of(scratch.sampler)):
-            scratch.hazard[entry, lane] = hazard = scratch.remaining[first, lane] * dt
-            scratch.probability[entry, lane] = variates.chance_of_leaving(hazard)
-    return bad == 0
+            total = scratch.remaining[later, lane] + rate
+            is_bad |= (scratch.state[entry, lane] > 0) & ~((rate >= 0) & (rate <= _LARGEST))
+            has_changed |= scratch.hazard[entry, lane] != total * dt
+            scratch.remaining[position, lane] = total
+        later = position
+    for lane in range(lanes_of(scratch.sampler) if has_changed else 0):
+        scratch.hazard[entry, lane] = hazard = scratch.remaining[first, lane] * dt
+        scratch.probability[entry, lane] = variates.chance_of_leaving(hazard)
+    return not is_bad
 
 
 @routine

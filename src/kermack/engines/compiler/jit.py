@@ -142,10 +142,17 @@ def _bits_as_float(_: Any, bits: Any) -> Any:
     )
 
 
+def _lowest_bit(_: Any, bits: Any) -> Any:
+    return numba.int64(numba.uint64), lambda context, builder, signature, args: builder.cttz(
+        args[0], ir.IntType(1)(0)
+    )
+
+
 type_callable(call)(_type_call)
 lower_builtin(call, numba.types.VarArg(numba.types.Any))(_lower_call)
 float_as_bits: Callable[..., np.uint64] = intrinsic(_float_as_bits)
 bits_as_float: Callable[..., float] = intrinsic(_bits_as_float)
+lowest_bit: Callable[..., int] = intrinsic(_lowest_bit)
 
 
 @routine

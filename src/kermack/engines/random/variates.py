@@ -16,6 +16,10 @@ INVERSION_BELOW = 10.0  # the transformed rejection methods need a mean of 10 or
 ACCEPTED, UNDECIDED, REJECTED = 0.0, 1.0, 2.0
 _HALF_LOG_TWO_PI = 0.5 * math.log(2 * math.pi)
 _LOG_TWO = math.log(2)
+_LOG_TWO_HEAD, _LOG_TWO_TAIL = 0.6931471803691238, 1.9082149292705877e-10  # the head times k is exact
+_TO_EXPONENT = (
+    1.5 * 2**52 + 1023
+)  # added to a number, it rounds it and leaves a float's exponent in the last bits
 _ROOT_OF_HALF = np.float64(math.sqrt(0.5)).view(np.uint64)
 _STIRLING_REST = np.array(
     [math.lgamma(k + 1) - ((k + 0.5) * math.log(k + 1) - (k + 1) + _HALF_LOG_TWO_PI) for k in range(32)]
@@ -72,17 +76,27 @@ def exponential(u: float) -> float:
 
 
 @routine
-def chance_of_leaving(hazard: float) -> float:
-    """1 − e^(−hazard) to a few units in the last place, in arithmetic that can be vectorised.
+def decay(x: float) -> tuple[float, float]:
+    """e^(−x) as 2⁻ᵏ less a remainder, for x from 0 to 700, in arithmetic that can be vectorised.
 
-    Taylor's series gives it for a 256th of the hazard, and p(2h) = p(h)·(2 − p(h)).
+    With x = k ln 2 + r, Taylor's series gives 1 − e^(−r). Its terms are paired, so that few wait for each other.
     """
-    h = min(hazard, 40.0) * (1 / 256)
-    tail = 1 / 720 - h * (1 / 5040 - h * (1 / 40320 - h * (1 / 362880 - h * (1 / 3628800))))
-    p = h * (1 - h * (1 / 2 - h * (1 / 6 - h * (1 / 24 - h * (1 / 120 - h * tail)))))
-    for _ in range(8):
-        p *= 2 - p
-    return p
+    rounded = _TO_EXPONENT - x * (1 / _LOG_TWO)
+    minus_k, power = rounded - _TO_EXPONENT, bits_as_float(float_as_bits(rounded) << _U(52))
+    r = (x + minus_k * _LOG_TWO_HEAD) + minus_k * _LOG_TWO_TAIL
+    square = r * r
+    fourth = square * square
+    low = (1 / 2 - r * (1 / 6)) + square * (1 / 24 - r * (1 / 120))
+    middle = (1 / 720 - r * (1 / 5040)) + square * (1 / 40320 - r * (1 / 362880))
+    high = (1 / 3628800 - r * (1 / 39916800)) + square * (1 / 479001600)
+    return power, power * (r - square * (low + fourth * (middle + fourth * high)))
+
+
+@routine
+def chance_of_leaving(hazard: float) -> float:
+    """1 − e^(−hazard) to a few units in the last place."""
+    power, remainder = decay(min(hazard, 40.0))
+    return (1 - power) + remainder
 
 
 @routine

@@ -1,32 +1,35 @@
 """A binomial draw in every lane. Each takes from its stream what `random.binomial` would, and gives its count."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kermack._types import Floats
-from kermack.engines.compiler.jit import LANES, inlined, own_zeros, routine, whole_vectors
+from kermack.engines.compiler.jit import LANES, inlined, lowest_bit, own_zeros, routine, whole_vectors
 from kermack.engines.random import variates
 
-# Offsets in `Sampler.rows`. Being fixed and in one array, LLVM can see that they do not overlap. The first three
-# are by lane, and the others by position among the lanes that are still pending.
-TRIALS, CHANCE, DRAWN, _N, _P, _U, _V, _K, _HEIGHT, _VERDICT, _END = (index * LANES for index in range(11))
-_FEW_SMALL = 8  # with no more small draws than this, one by one is quicker
+# Offsets in `Sampler.rows`. Being fixed and in one array, LLVM can see that they do not overlap. The first four
+# are by lane, and the others by position among the lanes that are still pending. HAZARD is −ln(1 − chance), which
+# spares a logarithm, or else 0.
+TRIALS, CHANCE, HAZARD, DRAWN, _N, _P, _U, _V, _K, _HEIGHT, _VERDICT, _END = range(0, 12 * LANES, LANES)
+_MASS, _ODDS = _V, _K
+_FEW_SMALL = 4  # with no more small draws than this, one by one is quicker
+_LARGE = 2 * LANES  # what a large draw adds to a tally in which a small one counts 1, since each sum is slow
+_COUNTS_AT_ONCE = 4  # in each pass of an inversion over the lanes
 _ATANH_SERIES = 1 / np.arange(29.0, 0, -2)  # to 1e-15, up to a third
-_EXP_SERIES = 1 / np.array([math.factorial(term) for term in range(11, -1, -1)])  # to 1e-16, within a quarter
 
 
 class Sampler(NamedTuple):
     words: variates.Stream  # (4, lane), flat
     rows: Floats
     pending: NDArray[np.uint32]  # unsigned, or each use as an index would be checked for a minus
-    others: NDArray[np.uint32]
+    inversion_below: float  # a mean: any from 10 to 400 gives exact draws, but not the same ones
 
     @classmethod
-    def new(cls) -> "Sampler":
-        return cls(own_zeros(4 * LANES, np.uint64), own_zeros(_END), *own_zeros((2, LANES + 1), np.uint32))
+    def new(cls, inversion_below: float = variates.INVERSION_BELOW) -> "Sampler":
+        words, pending = own_zeros(4 * LANES, np.uint64), own_zeros(LANES + 1, np.uint32)
+        return cls(words, own_zeros(_END), pending, inversion_below)
 
 
 @routine
@@ -43,12 +46,14 @@ def stream_of(sampler: Sampler, lane: int) -> variates.Stream:
 @routine
 def draw_binomials(sampler: Sampler) -> None:
     """Large draws are tried together, and the rejected ones are packed and tried again. Small ones are inverted."""
-    rows, pending, large, small = sampler.rows, sampler.pending, 0, 0
+    rows, pending, tally, is_any_likely = sampler.rows, sampler.pending, 0, False
     for lane in range(lanes_of(sampler)):
         n, chance = rows[TRIALS + lane], rows[CHANCE + lane]
         rows[_N + lane], rows[_P + lane], rows[DRAWN + lane] = n, min(chance, 1 - chance), 0.0
-        is_large = n * min(chance, 1 - chance) >= variates.INVERSION_BELOW
-        large, small = large + is_large, small + ((n > 0) & ~is_large)
+        is_large = n * min(chance, 1 - chance) >= sampler.inversion_below
+        tally += _LARGE if is_large else n > 0
+        is_any_likely |= chance > 0.5
+    large, small = tally // _LARGE, tally % _LARGE
     if large == LANES:
         for lane in range(lanes_of(sampler)):
             _two_uniforms(sampler, lane, lane)
@@ -59,7 +64,7 @@ def draw_binomials(sampler: Sampler) -> None:
             small = _invert_together(sampler)
         elif small:
             for lane in range(lanes_of(sampler)):
-                rows[_U + lane] = _is_small(rows[_N + lane], rows[_P + lane])
+                rows[_U + lane] = _is_small(sampler, lane)
         for lane in range(lanes_of(sampler) if small else 0):
             if rows[_U + lane] > 0:
                 rows[DRAWN + lane] = variates.by_inversion(
@@ -68,78 +73,76 @@ def draw_binomials(sampler: Sampler) -> None:
         place = 0
         for lane in range(lanes_of(sampler) if large else 0):
             pending[np.uint32(place)] = lane
-            place += rows[_N + lane] * rows[_P + lane] >= variates.INVERSION_BELOW
+            place += rows[_N + lane] * rows[_P + lane] >= sampler.inversion_below
         _pack(sampler, large)
     while large:
         large = _try(sampler, large)
         _pack(sampler, large)
-    for lane in range(lanes_of(sampler)):
+    for lane in range(lanes_of(sampler) if is_any_likely else 0):
         n, k = rows[TRIALS + lane], rows[DRAWN + lane]
         rows[DRAWN + lane] = n - k if rows[CHANCE + lane] > 0.5 else k
 
 
 @routine
-def _is_small(n: float, p: float) -> bool:
-    return (n > 0) & (not n * p >= variates.INVERSION_BELOW)
+def _is_small(sampler: Sampler, lane: int) -> bool:
+    n, p = sampler.rows[_N + lane], sampler.rows[_P + lane]
+    return bool((n > 0) & (not n * p >= sampler.inversion_below))
 
 
 @routine
-def _invert_together(sampler: Sampler) -> int:
+def _invert_together(sampler: Sampler) -> bool:
     """Each small lane takes the masses of 0, 1, 2, … off its uniform number, until nothing is left of that.
 
-    Returns how many lanes rounding has left with some, which is then still in `_U`.
+    Returns whether rounding has left any lane with some, which is then still in `_U`.
     """
-    words, rows = sampler.words, sampler.rows
-    mass, odds = _V, _K
+    words, rows, lacks_hazard = sampler.words, sampler.rows, False
     for lane in range(lanes_of(sampler)):
         a, b, c, d = words[lane], words[LANES + lane], words[2 * LANES + lane], words[3 * LANES + lane]
         u, next_a, next_b, next_c, next_d = variates.advance(a, b, c, d)
-        takes = _is_small(rows[_N + lane], rows[_P + lane])
+        takes = _is_small(sampler, lane)
         keeps = np.uint64(takes) - np.uint64(1)  # a mask, since a branch would not be vectorised
         words[lane] = (a & keeps) | (next_a & ~keeps)
         words[LANES + lane] = (b & keeps) | (next_b & ~keeps)
         words[2 * LANES + lane] = (c & keeps) | (next_c & ~keeps)
         words[3 * LANES + lane] = (d & keeps) | (next_d & ~keeps)
-        rows[_U + lane] = u if takes else -np.inf
+        p, hazard = rows[_P + lane], rows[HAZARD + lane]
+        hazard = hazard if (rows[CHANCE + lane] <= 0.5) & takes else 0.0
+        rows[_U + lane], rows[_MASS + lane], rows[_ODDS + lane] = u if takes else 0.0, hazard, p / (1 - p)
+        lacks_hazard |= takes & (hazard < p)
+    for lane in range(lanes_of(sampler) if lacks_hazard else 0):
+        known, found = rows[_MASS + lane], _hazard_of(rows[_P + lane])
+        rows[_MASS + lane] = known if known > 0 else found
     for lane in range(lanes_of(sampler)):
-        p = rows[_P + lane]
-        rows[mass + lane], rows[odds + lane] = _log_of_rest(p), p / (1 - p)
-    for lane in range(lanes_of(sampler)):
-        rows[mass + lane] = _exp_of_small(rows[_N + lane] * rows[mass + lane])
-    k, going = 0.0, 1
-    while going:
-        going, inverse = 0, 1 / (k + 1)
+        power, remainder = variates.decay(rows[_N + lane] * rows[_MASS + lane])
+        rows[_MASS + lane] = power - remainder if rows[_U + lane] > 0 else 0.0
+    first, is_going, is_unsettled = 0.0, True, False
+    while is_going:
+        is_going = False
         for lane in range(lanes_of(sampler)):
-            left = rows[_U + lane] - rows[mass + lane]
-            following = rows[mass + lane] * (rows[odds + lane] * ((rows[_N + lane] - k) * inverse))
-            rows[_U + lane], rows[mass + lane] = left, following
-            rows[DRAWN + lane] += 1.0 if left > 0 else 0.0
-            going += (left > 0) & (following > 0)
-        k += 1
-    unsettled = 0
+            left, mass, drawn = rows[_U + lane], rows[_MASS + lane], rows[DRAWN + lane]
+            odds = rows[_ODDS + lane]
+            reach = odds * (rows[_N + lane] + 1)
+            for step in range(1, _COUNTS_AT_ONCE + 1):
+                left -= mass
+                drawn = first + step if left > 0 else drawn
+                mass *= reach * (1 / (first + step)) - odds
+            mass = mass if left > 0 else 0.0  # or it would sink to where floats are slow
+            rows[_U + lane], rows[_MASS + lane], rows[DRAWN + lane] = left, mass, drawn
+            is_going |= mass > 0
+        first += _COUNTS_AT_ONCE
     for lane in range(lanes_of(sampler)):
-        unsettled += rows[_U + lane] > 0
-    return unsettled
+        is_unsettled |= rows[_U + lane] > 0
+        rows[DRAWN + lane] = min(rows[DRAWN + lane], rows[_N + lane])  # the mass past n is 0 only to rounding
+    return is_unsettled
 
 
 @routine
-def _log_of_rest(p: float) -> float:
-    """ln(1 − p) for p up to a half, as −2 atanh(p / (2 − p))."""
+def _hazard_of(p: float) -> float:
+    """−ln(1 − p) for p up to a half, as 2 atanh(p / (2 − p))."""
     z, series = p / (2 - p), 0.0
     for term in range(len(_ATANH_SERIES)):
         series = series * (z * z) + _ATANH_SERIES[term]
-    return -2 * z * series
-
-
-@routine
-def _exp_of_small(x: float) -> float:
-    """e^x from −16 to 0, as the 64th power of Taylor's series for a 64th of it."""
-    x, power = max(x, -16.0) * (1 / 64), 0.0
-    for term in range(len(_EXP_SERIES)):
-        power = power * x + _EXP_SERIES[term]
-    for _ in range(6):
-        power *= power
-    return power
+    return 2 * z * series
 
 
 @routine
@@ -166,20 +169,25 @@ def _pack(sampler: Sampler, count: int) -> None:
 @routine
 def _try(sampler: Sampler, count: int) -> int:
     """Returns how many lanes are still pending."""
-    rows, pending, others, doubtful, left = sampler.rows, sampler.pending, sampler.others, 0, 0
+    rows, pending, doubtful, left = sampler.rows, sampler.pending, 0, 0
+    slow = np.uint64(0)  # a bit for each position that the quick test does not settle
     for index in range(whole_vectors(count)):
         rows[_K + index], is_quick = variates.propose(
             rows[_N + index], rows[_P + index], rows[_U + index], rows[_V + index]
         )
-        rows[_VERDICT + index] = variates.ACCEPTED if is_quick else variates.UNDECIDED
-    for index in range(count):
-        rows[DRAWN + pending[index]], others[np.uint32(doubtful)] = rows[_K + index], index
-        doubtful += rows[_VERDICT + index] != variates.ACCEPTED
-    for position in range(doubtful):
-        index = others[position]
-        pending[position] = pending[index]
+        slow |= np.uint64((index < count) & (not is_quick)) << np.uint64(index)
+    if count == LANES:  # then each position is its lane, and whole vectors can be copied
+        for lane in range(lanes_of(sampler)):
+            rows[DRAWN + lane] = rows[_K + lane]
+    else:
+        for index in range(count):
+            rows[DRAWN + pending[index]] = rows[_K + index]
+    while slow:
+        index, slow = lowest_bit(slow), slow & (slow - np.uint64(1))
+        pending[doubtful] = pending[index]
         for offset in range(_N, _HEIGHT, LANES):
-            rows[offset + position] = rows[offset + index]
+            rows[np.uint32(offset + doubtful)] = rows[np.uint32(offset + index)]
+        doubtful += 1
     for index in range(whole_vectors(doubtful)):
         rows[_HEIGHT + index], rows[_VERDICT + index] = variates.squeeze(
             rows[_N + index], rows[_P + index], rows[_U + index], rows[_V + index], rows[_K + index]

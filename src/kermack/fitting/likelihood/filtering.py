@@ -26,6 +26,9 @@ from kermack.text.errors import InputError
 
 ALWAYS = 2.0  # as `resample_below`
 _LONG_WORK = 20_000_000  # particles × steps × transitions that take long enough to need watching
+# In lanes, inversion is quicker than rejection up to about this mean. `simulate` stops at 10, which suits one run
+# at a time, since it has to give the same runs either way.
+_INVERSION_BELOW = 64.0
 _MOST_WHOLE_TIMES = 5000
 _MOST_IN_HISTORY = 20_000_000
 _MOST_IN_CLOUD = 200_000_000
@@ -56,7 +59,7 @@ class Filter:
         self._rates = compile_outputs(on_whole_steps(system.noisy_rates), in_lanes=True)
         self._observe = compile_outputs(problem.observed, in_lanes=True)
         self._shares = compile_outputs(tuple(rate for own in moves for rate in own.rates))
-        self._workspace = Exits.of(system), chain_in_lanes.workspace(system, self._rates)
+        self._workspace = Exits.of(system), chain_in_lanes.workspace(system, self._rates, _INVERSION_BELOW)
         self._deliveries = Deliveries.joined(moves).table
         self._event_begin = np.cumsum([0, *(len(own.source) for own in moves)])
         self._reads, self._stops = _reads(system), stops(problem, dt)
@@ -83,6 +86,7 @@ class Filter:
             variates.new_stream(),
             own_zeros(particles),
             own_zeros(blocks * LANES + 1, np.int64),
+            own_zeros(LANES, np.int64),
             np.zeros((rows, *table)),
             np.zeros((rows, width)),
             own_zeros(count),

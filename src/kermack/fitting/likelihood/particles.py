@@ -22,6 +22,7 @@ from kermack.fitting.likelihood import densities
 HASH_SLOTS = 2048
 _HASH_FACTOR = 1009.618  # sends neighbouring counts, times any usual share, to different slots
 _LARGEST_HASHED = 1e15
+_LANE_BITS = LANES.bit_length() - 1
 _STEPS_SLACK, _TIME_SLACK = 1e-9, 1e-12
 
 
@@ -72,6 +73,7 @@ class Cloud(NamedTuple):
     stream: variates.Stream
     weights: Floats  # with a mean of 1
     parents: Ints  # at the last resampling
+    columns: Ints  # for one block, where each parent begins in the flat table
     history: Floats  # (kept time, block, row, lane)
     path: Floats  # (kept time, state and running totals): that of one particle, drawn at the end
     pointwise: Floats  # for each record, given the earlier ones
@@ -199,7 +201,8 @@ def _move(
     steps, lanes = max(1, math.ceil((end - begin) / dt - _STEPS_SLACK)), lanes_of(scratch.sampler)
     for step in range(steps):
         time = begin + step * dt
-        length = dt if step < steps - 1 else end - time
+        # A last step that is whole but for rounding keeps the chances of leaving that the others found.
+        length = dt if end - time > dt * (1 - _STEPS_SLACK) else end - time
         for place in range(model.noise.shape[1]):
             for lane in range(lanes):
                 variance = row(model.noise, block * LANES + lane)[place]
@@ -260,15 +263,14 @@ def _weigh(data: Data, own: Weighing, cloud: Cloud, scratch: Scratch, record: in
     highest = _log_likelihoods(data, own, record, distinct)
     for kind in range(distinct):
         own.levels[kind] = math.exp(own.levels[kind] - highest)
-    total = 0.0
+    total, squares = 0.0, 0.0
     for i in range(count):
-        weights[i] *= own.levels[own.kind[i]]
-        total += weights[i]
-    scale, squares = count / total, 0.0
+        weight = weights[i] = weights[i] * own.levels[np.uint64(own.kind[i])]
+        total, squares = total + weight, squares + weight * weight
+    scale = count / total
     for i in range(count):
         weights[i] *= scale
-        squares += weights[i] * weights[i]
-    cloud.effective[record] = count * count / squares
+    cloud.effective[record] = total * total / squares
     return highest + math.log(total / count) if scale < np.inf else -np.inf
 
 
@@ -333,7 +335,7 @@ def _by_weight(cloud: Cloud) -> int:
 @routine
 def _resample(cloud: Cloud) -> None:
     """Systematic resampling. Each parent signs the first place of its children, which avoids a branch."""
-    weights, parents, count = cloud.weights, cloud.parents, len(cloud.weights)
+    weights, parents, columns, count = cloud.weights, cloud.parents, cloud.columns, len(cloud.weights)
     for i in range(len(parents)):
         parents[i] = 0
     reached, latest = variates.uniform(cloud.stream), 0
@@ -343,13 +345,14 @@ def _resample(cloud: Cloud) -> None:
     parents[count] = 0
     for i in range(len(parents)):
         latest = parents[i] = max(latest, parents[i])
-    old, new = cloud.tables[cloud.side[0]], cloud.tables[1 - cloud.side[0]]
+    old, new = cloud.tables[cloud.side[0]].flat, cloud.tables[1 - cloud.side[0]]
     for block in range(len(new)):
-        for lane in range(new.shape[2]):
-            parent = np.uint64(parents[block * LANES + lane])
-            its_block, its_lane = parent // np.uint64(LANES), parent % np.uint64(LANES)
-            for entry in range(new.shape[1]):
-                new[block, entry, lane] = old[its_block, entry, its_lane]
+        for lane in range(LANES):
+            parent = parents[block * LANES + lane]
+            columns[lane] = parent + (parent >> _LANE_BITS) * (new.shape[1] - 1) * LANES
+        for entry in range(new.shape[1]):
+            for lane in range(LANES):
+                new[block, entry, lane] = old[np.uint64(columns[lane] + entry * LANES)]
     cloud.side[0] = 1 - cloud.side[0]
 
 
