@@ -1,8 +1,9 @@
 """`simulate`: one entry point for every engine."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,12 +26,15 @@ from kermack.model.model import Model, Moment, system_of, time_in, with_unadjust
 from kermack.model.system.assembly import System, Values
 from kermack.runtime.executors import available_threads
 from kermack.text.errors import InputError, require_between, suggestion
+from kermack.text.messages import Note
 
 MAX_OUTPUT_VALUES = 250_000_000
 MAX_STEPS = 100_000_000
 _MOST_BATCHES = 1000
 DEFAULT_RTOL = 1e-9
 _UPDATES_PER_BATCH = 1_000_000  # enough to outweigh the cost of starting an engine
+
+_Check = Callable[[Floats | None], list[Note]]  # of a watch, if it is run under one
 
 
 def simulate(
@@ -117,14 +121,9 @@ def simulate(
         switches={trigger.name: np.zeros((runs, len(grid))) for trigger in system.triggers},
         resumed=None if present is None else _resumed(present, chosen.whole_people),
     )
-    found = _run_in_batches(everything, engine, threads, progress)
-    notes = [*loaded.notes, *cautions.notes_on(everything, engine, found)]
-    if engine == "binomial" and check_step:
-        typical = {name: np.median(numbers, keepdims=True) for name, numbers in per_run.items()}
-        longest = float(f"{min(step, np.diff(grid).max(initial=0.0) or step):.9g}")
-        notes += cautions.binomial_step(
-            system, {**system.typical, **typical}, longest, everything.until, everything.days_per_unit
-        )
+    check = _step_check(everything, per_run) if engine == "binomial" and check_step else None
+    found, warnings = _run_in_batches(everything, engine, threads, progress, check)
+    notes = [*loaded.notes, *cautions.notes_on(everything, engine, found), *warnings]
     return Simulation(
         loaded, engine, everything if rows[0] == grid[0] else _without_start(everything), tuple(notes)
     )
@@ -161,16 +160,33 @@ def draws_left(draws: Mapping[str, Any] | None, values: Mapping[str, Any] | None
     return left
 
 
+def _step_check(batch: Batch, per_run: Mapping[str, Floats]) -> _Check:
+    typical = {name: np.median(numbers, keepdims=True) for name, numbers in per_run.items()}
+    longest = float(f"{min(batch.dt, np.diff(batch.times).max(initial=0.0) or batch.dt):.9g}")
+    values = {**batch.system.typical, **typical}
+    return partial(cautions.binomial_step, batch.system, values, longest, batch.until, batch.days_per_unit)
+
+
 def _run_in_batches(
-    everything: Batch, engine: str, threads: int | None, progress: Progress | None
-) -> Findings:
-    size = _runs_per_batch(everything, engine, threads or available_threads())
+    everything: Batch, engine: str, threads: int | None, progress: Progress | None, check: _Check | None
+) -> tuple[Findings, list[Note]]:
+    """With more batches than threads, the check takes a turn among them. Otherwise it comes after them."""
+    at_once, found, warnings = threads or available_threads(), {}, []
+    size = _runs_per_batch(everything, engine, at_once)
 
-    def run(index: int, watch: Floats) -> Findings:
-        return ENGINES[engine].run(replace(everything.part(index * size, (index + 1) * size), watch=watch))
+    def run(first: int, watch: Floats) -> None:
+        found[first] = ENGINES[engine].run(replace(everything.part(first, first + size), watch=watch))
 
-    count = math.ceil(len(everything.states) / size)
-    return Findings.merged(watched(run, count, threads, progress, everything.until))
+    tasks: list[Callable[[Floats], None]] = [
+        partial(run, first) for first in range(0, len(everything.states), size)
+    ]
+    is_beside = 1 < at_once < len(tasks)
+    if check and is_beside:  # not before a batch has finished, so that the runs name a faulty rate
+        tasks.insert(at_once, lambda watch: warnings.extend(check(watch)))
+    watched(lambda index, watch: tasks[index](watch), len(tasks), threads, progress, everything.until)
+    if check and not is_beside:
+        warnings = check(None)
+    return Findings.merged([found[first] for first in sorted(found)]), warnings
 
 
 def _without_start(batch: Batch) -> Batch:

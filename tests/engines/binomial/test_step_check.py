@@ -49,3 +49,19 @@ def test_a_large_stiff_model_is_not_solved_just_to_check_it():
     ]
     model = Model(strata={"place": 2000}, compartments={"X": 10, "Y": 0}, flows=flows)
     assert "too large to check" in str(*model.simulate(20, engine="binomial").notes)
+
+
+MANY_BATCHES = {"engine": "binomial", "until": 40, "runs": 16_000}
+
+
+def test_the_check_says_the_same_beside_the_runs_as_after_them():
+    model = sir().with_values(S=999_000, I=1000, beta=0.9, gamma=0.3)
+    after, beside = (kermack.simulate(model, threads=count, **MANY_BATCHES) for count in (1, 2))
+    assert "a step of 1" in str(*after.notes)
+    assert list(map(str, beside.notes)) == list(map(str, after.notes))
+    assert (beside.total("I") == after.total("I")).all()
+
+
+def test_the_runs_name_a_faulty_rate_before_the_check_meets_it():
+    with pytest.raises(kermack.InputError, match=r'flow "recovery": the rate is -0.1 at t = 0,'):
+        kermack.simulate(sir(parameters={"beta": 0.3, "gamma": "t - 0.1"}), threads=2, **MANY_BATCHES)

@@ -42,9 +42,19 @@ class _Gap(NamedTuple):
 
 
 def binomial_step(
-    system: System, values: Values, dt: float, until: float = 0.0, days_per_unit: float = 1.0
+    system: System,
+    values: Values,
+    dt: float,
+    until: float = 0.0,
+    days_per_unit: float = 1.0,
+    watch: Floats | None = None,
 ) -> list[Note]:
-    """Warnings if the step shifts R0, or takes the chain's mean away from the ODE before `until`."""
+    """Warnings if the step shifts R0, or takes the chain's mean away from the ODE before `until`.
+
+    A caller that is already `watched` gives its `watch`.
+    """
+    if watch is None:
+        return watched(lambda _, own: binomial_step(system, values, dt, until, days_per_unit, own))[0]
     notes = []
     is_too_large = system.size > _MAX_CHECKED_STATES and system.transitions.infection.any()
     if is_too_large:
@@ -60,7 +70,7 @@ def binomial_step(
         )
         until = 0.0
     shift = (lambda _: 0.0) if is_too_large else _r0_shift(system, values)
-    course = _Course(system, values, dt, until, days_per_unit)
+    course = _Course(system, values, dt, until, days_per_unit, watch)
     gap = course.gap(dt, _TOLERATED_DELAY)
     if abs(shift(dt)) <= _TOLERATED and gap.share <= _TOLERATED:
         return notes
@@ -125,12 +135,16 @@ def _r0_shift(system: System, values: Values) -> Callable[[float], float]:
 class _Course:
     """The ODE over the run, to hold the chain's mean against. Its rows fall on whole steps."""
 
-    def __init__(self, system: System, values: Values, dt: float, until: float, days_per_unit: float) -> None:
+    def __init__(
+        self, system: System, values: Values, dt: float, until: float, days_per_unit: float, watch: Floats
+    ) -> None:
         rows = max(2, min(_ROWS, _MOST_VALUES // (system.size + system.column_count)))
         spacing = dt * max(1, math.ceil(until / dt / rows))
         times = np.append(np.round(np.arange(0, until * (1 - 1e-9), spacing), 12), until)
         empty = np.zeros((1, 0, 0))
-        self._batch = Batch(system, values, times, math.inf, _RTOL, days_per_unit, 0, 0, empty, empty, {})
+        self._batch = Batch(
+            system, values, times, math.inf, _RTOL, days_per_unit, 0, 0, empty, empty, {}, watch=watch
+        )
         self._exact = self._solved(ENGINES["ode"], math.inf) if until > 0 else None
         self._mean = cache(partial(self._solved, CHAIN_MEAN))
 
@@ -163,14 +177,14 @@ class _Course:
         """(time, compartment), or None if it cannot be solved."""
         system, rows = self._batch.system, len(self._batch.times)
 
-        def solve(watch: Floats) -> Floats:
+        def solve() -> Floats:
             states, flows = (np.zeros((1, rows, width)) for width in (system.size, system.column_count))
-            batch = replace(self._batch, dt=dt, states=states, flows=flows, watch=watch)
+            batch = replace(self._batch, dt=dt, states=states, flows=flows)
             engine._replace(stepped=False).run(batch)
             return states[0]
 
         try:
-            (states,) = watched(lambda _, watch: without_compiling(lambda: solve(watch)))
+            states = without_compiling(solve)
         except InputError:
             return None
         return np.add.reduceat(states, [slot.offset for slot in system.slots.values()], axis=1)
