@@ -23,9 +23,19 @@ DRAWN_TIMES = sir(
         {"when": "I > 5000", "set": {"gamma": 9}},
     ],
 )
+# Functions of time whose arguments are shared by all runs, by some neighbours, and by none.
+WAVES = sir(
+    parameters={
+        "beta": "0.4 * exp(-floor(fading) * t / 90) * (1 + t) ** power * (1 + cos(t + phase) / 2)",
+        "gamma": "0.1 * log(3 + sin(t))",
+        "fading": "uniform(low=0, high=2)",
+        "power": "floor(fading) / 10",
+        "phase": "uniform(low=0, high=6)",
+    }
+)
 
 
-@pytest.mark.parametrize("model", [*WHOLE, DRAWN_TIMES], ids=str)
+@pytest.mark.parametrize("model", [*WHOLE, DRAWN_TIMES, WAVES], ids=str)
 def test_lanes_give_the_very_runs_that_one_at_a_time_does(model, monkeypatch):
     finished, in_lanes = [], chain_in_lanes.run
     monkeypatch.setattr(chain_in_lanes, "run", lambda batch: finished.append(in_lanes(batch)) or finished[-1])

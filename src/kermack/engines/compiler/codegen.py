@@ -4,12 +4,13 @@ There is no generated source text: only operations, offsets and numbers reach LL
 loops, so the code does not grow with their number.
 """
 
+import math
 import threading
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any
 
 from llvmlite import binding, ir
@@ -26,6 +27,7 @@ Indices = dict[Axis, Any]
 _REAL, _INTEGER = ir.DoubleType(), ir.IntType(64)
 _ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul"}
 _COMPARISONS = {"less": "<", "at_most": "<=", "equal": "=="}
+_LIBRARY_CALLS = ("exp", "log", "sin", "cos", "power")  # which take one lane at a time
 _compiling = threading.Lock()
 
 
@@ -68,7 +70,8 @@ def write_kernel(
 ) -> tuple[dict[Node, int], int]:
     """Returns where each node that is kept lies in the work array, and that array's size."""
     nodes = graph.ordered(node for node, _ in outputs)
-    stored = _worth_storing(nodes, outputs).union(also_stored)
+    repeating = set(filter(_is_slow_and_of_time, nodes)) if in_lanes and not prepares_only else set()
+    stored = _worth_storing(nodes, outputs).union(also_stored, repeating)
     offsets, size = {}, 1  # work[0] is the epoch
     for node in nodes:
         if node.op == "given" or node in stored:
@@ -85,7 +88,9 @@ def write_kernel(
 
     evaluate, position = Writer(module, "evaluate", offsets, in_lanes), 0
     for node in nodes:
-        if node in stored and node.is_dynamic:
+        if node in repeating:
+            evaluate.store_unless_repeated(node)
+        elif node in stored and node.is_dynamic:
             evaluate.store(node)
     for node, axes in outputs:
         evaluate.output(node, axes, position)
@@ -113,6 +118,10 @@ def _worth_storing(nodes: list[Node], outputs: Outputs) -> set[Node]:
         if node.args
         and (count[node] > 1 or node.op == "sum" or set(node.axes) < set(axes) or dynamic > node.is_dynamic)
     }
+
+
+def _is_slow_and_of_time(node: Node) -> bool:
+    return node.op in _LIBRARY_CALLS and node.is_dynamic and "state" not in node.leaves
 
 
 def _machine_code(module: Any) -> Any:
@@ -166,6 +175,28 @@ class Writer:
             with self.cells(node.axes + node.data) as at:
                 total = self.entry(self.work, offset, node.axes, at)
                 builder.store(builder.fadd(self.value(node.args[0], at), builder.load(total)), total)
+
+    def store_unless_repeated(self, node: Node) -> None:
+        """Lanes mostly share their time and values, so one whose arguments are its neighbour's takes that result."""
+        builder = self.builder
+        self._leave_lanes()
+        with builder.goto_entry_block():
+            result, *last = (builder.alloca(_REAL) for _ in range(1 + len(node.args)))
+        for place in (result, *last):
+            builder.store(_REAL(math.nan), place)
+        with self.cells(node.axes) as at:
+            args = [self.value(arg, at) for arg in node.args]
+            changes = (
+                builder.fcmp_unordered("!=", arg, builder.load(place))
+                for arg, place in zip(args, last, strict=True)
+            )
+            with builder.if_then(reduce(builder.or_, changes), likely=False):
+                for value, place in zip(
+                    (self._elementwise(node.op, args), *args), (result, *last), strict=True
+                ):
+                    builder.store(value, place)
+            builder.store(builder.load(result), self.entry(self.work, self._offsets[node], node.axes, at))
+        self._leave_lanes()
 
     def output(self, node: Node, axes: Axes, position: int) -> None:
         with self.cells(axes) as at:
