@@ -14,7 +14,7 @@ from kermack.text.errors import InputError, require_between, suggestion
 
 # The quantiles that tables and charts give.
 BANDS = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
-_Z_95 = 1.959963984540054
+Z_95 = 1.959963984540054  # the sds from the middle of a normal distribution to each end of its 95% range
 
 _QUANTILE: dict[str, Callable[[Any, float, float], Any]] = {
     "normal": lambda p, mean, sd: mean + sd * scipy.special.ndtri(p),
@@ -54,11 +54,11 @@ def _beta_from_moments(mean: float, sd: float) -> tuple[float, float]:
 _FORMS: dict[str, dict[tuple[str, ...], Callable[..., tuple[float, float]]]] = {
     "normal": {
         ("mean", "sd"): lambda mean, sd: (mean, sd),
-        ("low", "high"): lambda low, high: ((low + high) / 2, (high - low) / (2 * _Z_95)),
+        ("low", "high"): lambda low, high: ((low + high) / 2, (high - low) / (2 * Z_95)),
     },
     "lognormal": {
         ("median", "sigma"): lambda median, sigma: (median, sigma),
-        ("low", "high"): lambda low, high: (math.sqrt(low * high), math.log(high / low) / (2 * _Z_95)),
+        ("low", "high"): lambda low, high: (math.sqrt(low * high), math.log(high / low) / (2 * Z_95)),
         ("mean", "sd"): _lognormal_from_moments,
     },
     "halfnormal": {("sd",): lambda sd: (sd, 1.0)},

@@ -89,3 +89,22 @@ def test_quantiles_are_finite_ordered_and_not_negative(counts, method, populatio
 def test_bad_arguments(arguments, message):
     with pytest.raises(InputError, match=message):
         kermack.forecast(frame([9] * 30), **arguments)
+
+
+@pytest.mark.parametrize("method", ["ensemble", "seir", "seir-bayes"])
+def test_a_region_in_a_block_has_the_very_forecast_that_it_has_alone(method):
+    """Simulated: small and large towns, some that begin late, one with no population and one that is overrun."""
+    rng, towns = np.random.default_rng(4), []
+    for index in range(18):
+        cases = rng.poisson(10.0 ** rng.uniform(-1, 3), 63)
+        size = {3: np.nan, 4: 1 + cases.sum() // 2}.get(index, 10**6)
+        town = frame(cases, region=f"Town {index}", population=size, new_deaths=rng.poisson(cases / 20))
+        towns.append(town.iloc[(0, 0, 0, 20, 54)[index % 5] * (index > 4) :])
+    options = {"method": method, "runs": 20, "days": 14, "track_record": False}
+    together = kermack.forecast(pd.concat(towns), **options)
+    for name in ("Town 1", "Town 3", "Town 5", "Town 8", "Town 13"):
+        alone = kermack.forecast(kermack.read(pd.concat(towns), regions=name), threads=1, **options)
+        for table, column in (("rt", "region"), ("projection", "region"), ("quantiles", "location")):
+            own, among = (getattr(result, table) for result in (alone, together))
+            assert len(own)
+            assert own.to_csv(index=False) == among[among[column] == name].to_csv(index=False)

@@ -1,5 +1,6 @@
 """On a real Dask scheduler with worker processes, on loopback; and resuming."""
 
+import itertools
 import os
 import re
 import shutil
@@ -141,8 +142,10 @@ def test_the_command_starts_its_own_workers(cli, tmp_path):
 
 
 def interrupted_after(parts, **options):
+    calls = itertools.count(1)
+
     def interrupt(done, total):
-        if done == parts:
+        if next(calls) == parts:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt), kermack.resumable():

@@ -8,31 +8,37 @@ import pandas as pd
 from kermack._types import Floats
 from kermack.data.calendar import Calendar
 from kermack.distributions import BANDS
+from kermack.forecasting.members.seir import Paths
+from kermack.forecasting.members.starting_point import StartingPoint
+from kermack.forecasting.settings import COMPARTMENTS
 
 # With no population known, a run is followed until its new cases are this many times those so far, or this many.
 _FOLLOWED_TIMES, _FOLLOWED_CASES = 5, 500
 _CHANCE_SDS = 4
 
 
-def daily_quantiles(paths: Floats) -> Floats:
-    """(day, level), and NaN where the runs have outgrown any population."""
-    ordered = np.sort(np.ascontiguousarray(paths.T), axis=1)
-    quantiles = ordered[:, [round(level * (len(paths) - 1)) for level in BANDS.values()]]
-    return np.where(np.isfinite(quantiles), quantiles, np.nan)
+def daily_quantiles(point: StartingPoint, paths: Paths, shown: slice) -> dict[str, Floats]:
+    """By variable, (day, level), and NaN where the runs have outgrown any population. It sorts the paths in place."""
+    names, counts = [*COMPARTMENTS, f"new_{point.series}"], paths.counts[:, shown]
+    if (
+        point.population is None
+    ):  # a run is void from the day when nothing shows that the place has the people for it
+        names, counts = names[1:], counts[1:]
+        most = max(_FOLLOWED_TIMES * point.daily.total, _FOLLOWED_CASES) * point.infections_per_count
+        np.copyto(counts, np.inf, where=paths.onsets_so_far()[1:][shown] > most)
+    counts.sort()
+    quantiles = counts.take([round(level * (counts.shape[2] - 1)) for level in BANDS.values()], axis=2)
+    quantiles[-1] /= point.infections_per_count
+    quantiles[np.isinf(quantiles)] = np.nan
+    return dict(zip(names, quantiles, strict=True))
 
 
-def within_reason(variables: dict[str, Floats], new: Floats, so_far: float) -> dict[str, Floats]:
-    """Each run is void from the day when nothing shows that the place has the people for it."""
-    void = np.cumsum(new, axis=1) > max(_FOLLOWED_TIMES * so_far, _FOLLOWED_CASES)
-    return {name: np.where(void, np.inf, values) for name, values in variables.items()}
-
-
-def share_rising(new: Floats) -> float:
+def share_rising(paths: Paths, shown: slice) -> float:
     """Of the runs. One rises if some week exceeds its first by more than chance would."""
-    running = np.cumsum(new.T, axis=0)
-    weeks = running[6:].copy()
-    weeks[1:] -= running[:-7]
-    return float(np.mean(weeks.max(axis=0) > weeks[0] + _CHANCE_SDS * np.sqrt(weeks[0] + 1)))
+    running = paths.onsets_so_far()[shown.start : shown.stop + 1]
+    weeks = running[7:] - running[:-7]
+    first, highest = weeks[0] / paths.infections_per_count, weeks.max(axis=0) / paths.infections_per_count
+    return np.count_nonzero(highest > first + _CHANCE_SDS * np.sqrt(first + 1)) / len(first)
 
 
 def projection_table(

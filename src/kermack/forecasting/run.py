@@ -25,10 +25,11 @@ from kermack.forecasting.region import Forecaster, RegionForecast
 from kermack.forecasting.settings import DEFAULT_METHOD, SEIR_METHODS, ForecastSettings, Interval
 from kermack.forecasting.timeline import Timeline, Weekly
 from kermack.situation.attention import AttentionRule
+from kermack.situation.blocks import for_each_block
 from kermack.situation.nowcast.completion import Completed
-from kermack.situation.rt.estimates import rt_table
 from kermack.situation.rt.reconstruction import spacing_notes
-from kermack.situation.rt.run import for_each_region, import_notes
+from kermack.situation.rt.run import import_notes
+from kermack.situation.rt.tables import rt_table
 from kermack.situation.wording import situation_table
 from kermack.text.errors import InputError
 from kermack.text.languages import Language
@@ -320,7 +321,7 @@ def _forecast_regions(
     data: Incidence, areas: Areas, pooled: Weekly | None, threads: int | None, progress: Progress | None
 ) -> tuple[dict[str, RegionForecast], dict[str, Message]]:
     observed, settings = areas.observed, areas.observed.settings
-    return for_each_region(
+    return for_each_block(
         observed.data,
         Forecaster(observed, pooled, areas),
         threads,

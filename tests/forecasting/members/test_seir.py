@@ -163,5 +163,6 @@ def test_the_forecasts_own_steps_are_the_general_engines_draw_for_draw():
     general = kermack.simulate(
         model, engine="binomial", until=60, runs=runs, draws=draws, check_step=False, seed=5
     )
-    for name, own in zip([*"SEIR", "onset"], seir_steps(draws, 60, 5), strict=True):
+    state, rates = np.hsplit(np.column_stack(list(draws.values())), [4])
+    for name, own in zip([*"SEIR", "onset"], seir_steps(state.copy(), rates.copy(), 60, 5), strict=True):
         assert (general.total(name)[:, 1:] == own.T).all()

@@ -1,16 +1,20 @@
 """The two SEIR methods. Both run the catalogue's SEIR as a daily chain binomial."""
 
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from kermack._types import Floats
 from kermack.data.incidence import SERIES_NAMES
-from kermack.distributions import derive_seed, generator
-from kermack.forecasting.members.seir_steps import seir_steps
+from kermack.distributions import Z_95, derive_seed, generator, uniforms
+from kermack.forecasting.members.seir_steps import ONSETS, E, I, R, S, seir_steps
 from kermack.forecasting.members.starting_point import StartingPoint
-from kermack.forecasting.settings import COMPARTMENTS
+from kermack.forecasting.settings import Interval
+from kermack.runtime.grouping import in_groups
 from kermack.situation.rt.cori import Gamma
 from kermack.situation.rt.noise import NOISE_DAYS, weekly_noise
 from kermack.text.errors import RegionError
@@ -21,101 +25,166 @@ _BOUNDLESS = 8e15
 # As a fall nears the slower exit's, the eigenvector puts everyone in that compartment, so stop short.
 _STEEPEST_FALL = 0.9
 _LEAST_SUSCEPTIBLE = 0.02
+_RUNS_AT_ONCE = 20_000
+
+
+class Start(NamedTuple):
+    state: Floats  # (run, compartment)
+    rates: Floats  # (run; beta, alpha or gamma)
+    notes: list[Note]
 
 
 @dataclass(frozen=True)
 class Paths:
-    """(run, day), from the day after the last report. Infinity marks growth past any population."""
+    """From the day after the last report. Infinity marks growth past any population."""
 
-    new: Floats  # on the scale of the reported series
-    compartments: dict[str, Floats]  # people, reported or not
-    notes: list[Note]
+    counts: Floats  # (S, E, I, R or onsets; day; run): people, reported or not
+    start: Start
+    infections_per_count: float
+
+    @property
+    def new(self) -> Floats:
+        """(run, day), on the scale of the reported series."""
+        return np.asarray(self.counts[ONSETS].T / self.infections_per_count)
+
+    def onsets_so_far(self) -> Floats:
+        """(day, run), from day 0."""
+        found = np.zeros((self.counts.shape[1] + 1, self.counts.shape[2]))
+        np.add(self.counts[I], self.counts[R], out=found[1:])
+        found[1:] -= self.start.state[:, I] + self.start.state[:, R]
+        return found
 
 
-def run_seir(point: StartingPoint, days: int) -> Paths:
-    draws, _, notes = starting_draws(point)
-    return _run(point, draws, days, notes)
+def starts_of(points: Sequence[StartingPoint]) -> Iterator[Start | RegionError]:
+    """Of one series in several regions. Draws are keyed by name, so no region's depend on which others are there."""
+    size = max(1, _RUNS_AT_ONCE // points[0].settings.runs) if points else 1
+    for first in range(0, len(points), size):
+        block = points[first : first + size]
+        yield from (_as_published if block[0].settings.method == "seir-bayes" else _on_the_trend)(block)
 
 
-def starting_draws(point: StartingPoint) -> tuple[dict[str, Floats], Floats, list[Note]]:
-    """The SEIR's state and rates for each run, its daily growth factor, and notes.
+def run(point: StartingPoint, start: Start, days: int) -> Paths:
+    counts = seir_steps(
+        start.state, start.rates, days, derive_seed(point.settings.seed, point.region, point.series)
+    )
+    if point.population is None and counts[S, -1].min() < 0.999 * _BOUNDLESS:
+        np.copyto(counts[E:], np.inf, where=counts[S] < 0.999 * _BOUNDLESS)
+    return Paths(counts, start, point.infections_per_count)
 
-    They start on the growth that the data show, at their level, with their past infections removed.
+
+def _on_the_trend(points: Sequence[StartingPoint]) -> Iterator[Start | RegionError]:
+    """They start on the growth that the data show, at their level, with their past infections removed.
+
+    Arrays are (region, run).
     """
-    settings, runs = point.settings, point.settings.runs
+    settings, series = points[0].settings, points[0].series
     # Leaving with probability 1/period each day makes the mean stay the period itself.
-    p_onset, p_recovery = (np.minimum(1 / point.within(*item), 0.999) for item in settings.periods.items())
+    p_onset, p_recovery = (np.minimum(1 / _within(points, *item), 0.999) for item in settings.periods.items())
 
-    r_score = point.normals("r")
-    growth = np.exp(settings.cori.interval.growth_rate(point.r.quantile(special.ndtr(r_score))))
+    r_score = special.ndtri(_uniforms(points, "r"))
+    growth = np.exp(settings.cori.interval.growth_rate(_r_of(points).quantile(special.ndtr(r_score))))
     slowest = 1 - _STEEPEST_FALL * np.minimum(p_onset, p_recovery)
-    notes = []
-    if np.mean(growth < slowest) > 0.25:
-        notes.append(
+    notes: list[list[Note]] = [[] for _ in points]
+    for row in np.flatnonzero(np.mean(growth < slowest, axis=1) > 0.25):
+        notes[row].append(
             Note(
                 "The {series} may be falling faster than this model can, which is {percent:.0f}% a day with these "
                 "periods. The forecast may be too high.",
-                series=SERIES_NAMES[point.series],
-                percent=100 * float(np.median(1 - slowest)),
+                series=SERIES_NAMES[series],
+                percent=100 * float(np.median(1 - slowest[row])),
             )
         )
-    tomorrow = _level_today(point, growth, r_score) * np.maximum(growth, slowest)
+    tomorrow = _level_today(points, growth, r_score) * np.maximum(growth, slowest)
     growth = np.maximum(growth, slowest)
 
     # The dominant eigenvector of the daily map, scaled so that tomorrow's onsets continue the data.
-    exposed = tomorrow * point.infections_per_count / p_onset
+    exposed = tomorrow * _column([point.infections_per_count for point in points]) / p_onset
     infectious = p_onset * exposed / (growth - 1 + p_recovery)
     new_infections = (growth - 1 + p_onset) * exposed
-    rng = generator(settings.seed, point.region, point.series, "start")
-    cap = _size(point)
-    drawn = rng.poisson(np.minimum(np.column_stack([exposed, infectious]), cap)).T
-    start = _start(point, drawn[0], drawn[1], np.maximum(point.past_infections - drawn[1], 0))
+    sizes = _sizes(points)
+    means = np.minimum(np.dstack([exposed, infectious]), sizes[..., None])
+    streams = (generator(settings.seed, point.region, series, "start") for point in points)
+    drawn = np.array([rng.poisson(own) for rng, own in zip(streams, means, strict=True)])
+    state, errors = _states(points, drawn[..., 0], drawn[..., 1])
     # β gives exactly those new infections at today's S/N, so depletion is not counted twice.
-    risk = np.minimum(new_infections / np.maximum(start["S"], 1), 0.999)
-    beta = np.divide(-np.log1p(-risk) * cap, infectious, out=np.zeros(runs), where=infectious > 0)
-    rates = {"beta": beta, "alpha": -np.log1p(-p_onset), "gamma": -np.log1p(-p_recovery)}
-    return start | rates, growth, notes
+    risk = np.minimum(new_infections / np.maximum(state[..., S], 1), 0.999)
+    beta = np.divide(-np.log1p(-risk) * sizes, infectious, out=np.zeros(risk.shape), where=infectious > 0)
+    rates = np.dstack([beta, -np.log1p(-p_onset), -np.log1p(-p_recovery)])
+    return (error or Start(*own) for error, *own in zip(errors, state, rates, notes, strict=True))
 
 
-def run_seir_bayes(point: StartingPoint, days: int) -> Paths:
-    """As published (Severo and Cruz 2020): r₀ is Rt, and the rates are one over the periods."""
-    settings = point.settings
-    incubation, infectious = (point.within(*item) for item in settings.periods.items())
-    r0 = point.within("r", settings.r0) if settings.r0 else point.r.quantile(point.uniforms("r"))
-    notes = []
-    if settings.initial and point.is_main:
+def _as_published(points: Sequence[StartingPoint]) -> Iterator[Start | RegionError]:
+    """SEIR-Bayes (Severo and Cruz 2020): r₀ is Rt, and the rates are one over the periods."""
+    settings, is_main, notes = points[0].settings, points[0].is_main, []
+    incubation, infectious = (_within(points, *item) for item in settings.periods.items())
+    r0 = _within(points, "r", settings.r0) if settings.r0 else _r_of(points).quantile(_uniforms(points, "r"))
+    if settings.initial and is_main:
         given = [settings.initial.get(name, 0) * settings.underreporting for name in "EIR"]
-        start = _start(point, *(np.full(settings.runs, count) for count in given))
+        state, errors = _states(points, *(np.full(r0.shape, count) for count in given))
     else:
-        onsets = max(0.0, point.daily.counts[-7:].mean()) * point.infections_per_count
-        ill = onsets * infectious
-        start = _start(point, onsets * incubation, ill, np.maximum(point.past_infections - ill, 0))
-        if point.is_main:
+        onsets = _column(
+            [max(0.0, own.daily.counts[-7:].mean()) * own.infections_per_count for own in points]
+        )
+        state, errors = _states(points, onsets * incubation, onsets * infectious)
+        if is_main:
             notes.append(Note("No initial state was given, so E and I match the last week's cases."))
-    rates = {"beta": r0 / infectious, "alpha": 1 / incubation, "gamma": 1 / infectious}
-    return _run(point, start | rates, days, notes)
+    rates = np.dstack([r0 / infectious, 1 / incubation, 1 / infectious])
+    return (error or Start(*own, notes) for error, *own in zip(errors, state, rates, strict=True))
 
 
-def _level_today(point: StartingPoint, growth: Floats, r_score: Floats) -> Floats:
+def _level_today(points: Sequence[StartingPoint], growth: Floats, r_score: Floats) -> Floats:
     """Today's expected count, from the total of the last whole week, which has no weekday effect."""
-    counts = point.daily.counts
-    week = counts[-7:]
-    empty_days = len(counts) - 1 - np.flatnonzero(counts).max(initial=-1)
-    weeks_seen = max(1.0, empty_days / 7)  # a long run of zeros says more than one week of them
-    total = Gamma(np.array(max(week.sum(), 0) + 0.5), np.array(weeks_seen)).widened(
-        weekly_noise(counts[-NOISE_DAYS:])[-1]
+    series = [point.daily.counts for point in points]
+    noise = in_groups(
+        lambda own: weekly_noise(np.array(own))[:, -1].tolist(), [own[-NOISE_DAYS:] for own in series], len
     )
-    if point.unsettled:
-        total = total.spread(float(np.mean(point.unsettled.log_errors[:, -1] ** 2)))
+    totals = [_last_week(point, own) for point, own in zip(points, noise, strict=True)]
     # A last week that is high by chance raises both the level and R, which compares it with the week before.
-    score = (r_score + point.normals("level")) / np.sqrt(2)
-    return np.asarray(
-        total.quantile(special.ndtr(score)) / (growth[:, None] ** -np.arange(len(week))).sum(axis=1)
+    score = (r_score + special.ndtri(_uniforms(points, "level"))) / np.sqrt(2)
+    lengths, back, days = _column(list(map(len, series))), np.ones(growth.shape), np.zeros(growth.shape)
+    for day in range(7):
+        days += back * (day < lengths)
+        back /= growth
+    return np.asarray(_stacked(totals).quantile(special.ndtr(score)) / days)
+
+
+def _last_week(point: StartingPoint, noise: float) -> Gamma:
+    counts = point.daily.counts
+    empty_days = 0 if counts[-7:].any() else len(counts) - 1 - np.flatnonzero(counts).max(initial=-1)
+    weeks_seen = max(1.0, empty_days / 7)  # a long run of zeros says more than one week of them
+    total = Gamma(np.array(max(counts[-7:].sum(), 0) + 0.5), np.array(weeks_seen)).widened(noise)
+    return total.spread(float(np.mean(point.unsettled.log_errors[:, -1] ** 2))) if point.unsettled else total
+
+
+def _uniforms(points: Sequence[StartingPoint], purpose: str) -> Floats:
+    return np.array(
+        [uniforms(own.settings.runs, own.settings.seed, own.region, own.series, purpose) for own in points]
     )
 
 
-def _size(point: StartingPoint) -> float:
-    return round(point.population or _BOUNDLESS)
+def _within(points: Sequence[StartingPoint], purpose: str, interval: Interval) -> Floats:
+    """Lognormal draws with 95% inside the interval."""
+    low, high = interval
+    if low == high:
+        return np.full((len(points), points[0].settings.runs), float(low))
+    centre, sd = math.log(low * high) / 2, math.log(high / low) / (2 * Z_95)
+    return np.asarray(np.exp(centre + sd * special.ndtri(_uniforms(points, purpose))))
+
+
+def _column(values: Sequence[Any]) -> Floats:
+    return np.array(values, float)[:, None]
+
+
+def _stacked(gammas: Sequence[Gamma]) -> Gamma:
+    return Gamma(_column([own.shape for own in gammas]), _column([own.rate for own in gammas]))
+
+
+def _r_of(points: Sequence[StartingPoint]) -> Gamma:
+    return _stacked([point.r for point in points])
+
+
+def _sizes(points: Sequence[StartingPoint]) -> Floats:
+    return _column([round(point.population or _BOUNDLESS) for point in points])
 
 
 def require_susceptibles(infected: Floats, room: float, population: float) -> None:
@@ -128,25 +197,21 @@ def require_susceptibles(infected: Floats, room: float, population: float) -> No
         )
 
 
-def _start(point: StartingPoint, exposed: Floats, infectious: Floats, recovered: Floats) -> dict[str, Floats]:
-    size, infected = _size(point), np.array([exposed, infectious, recovered], dtype=float)
-    room = size * (1 - _LEAST_SUSCEPTIBLE)
-    if point.settings.initial and point.is_main:
-        room = size
-    require_susceptibles(infected.sum(axis=0), room, size)
-    crowded = infected.sum(axis=0) > room
-    infected[:, crowded] = np.floor(infected[:, crowded] * room / infected[:, crowded].sum(axis=0))
+def _states(
+    points: Sequence[StartingPoint], exposed: Floats, infectious: Floats, recovered: Floats | None = None
+) -> tuple[Floats, list[RegionError | None]]:
+    """(region, run, compartment), and why a region can have none. By default the other past infections have recovered."""
+    if recovered is None:
+        recovered = np.maximum(_column([point.past_infections for point in points]) - infectious, 0)
+    sizes, infected = _sizes(points), np.array([exposed, infectious, recovered], dtype=float)
+    room = sizes if points[0].settings.initial and points[0].is_main else sizes * (1 - _LEAST_SUSCEPTIBLE)
+    total, errors = infected.sum(axis=0), list[RegionError | None]([None] * len(points))
+    for row in np.flatnonzero((crowded := total > room).any(axis=1)):
+        own = infected[:, row]
+        own[:, crowded[row]] = np.floor(own[:, crowded[row]] * room[row] / total[row, crowded[row]])
+        try:
+            require_susceptibles(total[row], room[row, 0], sizes[row, 0])
+        except RegionError as error:
+            errors[row] = error
     infected = np.round(infected)
-    return dict(zip(COMPARTMENTS, [np.maximum(size - infected.sum(axis=0), 0), *infected], strict=True))
-
-
-def _run(point: StartingPoint, draws: dict[str, Floats], days: int, notes: list[Note]) -> Paths:
-    settings = point.settings
-    seed = derive_seed(settings.seed, point.region, point.series)
-    *counts, onsets = (values.T for values in seir_steps(draws, days, seed))
-    compartments, new = dict(zip(COMPARTMENTS, counts, strict=True)), onsets / point.infections_per_count
-    if point.population is None:
-        void = compartments.pop("S") < 0.999 * _BOUNDLESS
-        for values in (new, *compartments.values()):
-            values[void] = np.inf
-    return Paths(new, compartments, notes)
+    return np.dstack([np.maximum(sizes - infected.sum(axis=0), 0), *infected]), errors

@@ -3,8 +3,6 @@
 Every forecast needs it, and the general engine takes several times as long to compile.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from kermack._types import Floats
@@ -20,19 +18,16 @@ from kermack.engines.random.variates_in_lanes import (
     lanes_of,
     stream_of,
 )
-from kermack.forecasting.settings import COMPARTMENTS
 
-_S, _E, _I, _R, _ONSETS = range(5)
+S, E, I, R, ONSETS = range(5)  # noqa: E741
 _ARRIVING, _SPREAD = 4, 5  # rows of a lane's room. The chances of leaving E and I follow β
 
 
-def seir_steps(draws: Mapping[str, Floats], days: int, seed: int) -> Floats:
-    """(S, E, I, R or onsets; day; run), from day 1. `draws` has each run's compartments, beta, alpha and gamma."""
-    state = np.array([draws[name] for name in COMPARTMENTS], float).T.copy()
-    rates = np.array([draws[name] for name in ("beta", "alpha", "gamma")], float).T.copy()
+def seir_steps(state: Floats, rates: Floats, days: int, seed: int) -> Floats:
+    """(S, E, I, R or onsets; day; run), from day 1. Each run has a row of compartments, and one of β, α and γ."""
     assert (state >= 0).all(), "a draw would never end"
     assert (rates >= 0).all(), "a draw would never end"
-    found, room = np.empty((_ONSETS + 1, days, len(state))), np.zeros((_SPREAD + 3, LANES))
+    found, room = np.empty((ONSETS + 1, days, len(state))), np.zeros((_SPREAD + 3, LANES))
     _step_in_lanes(state, rates, room, Sampler.new(), derive_seed(seed, "engine"), found)
     return found
 
@@ -48,30 +43,30 @@ def _step_in_lanes(
         for lane in range(lanes_of(sampler)):
             variates.start_stream(stream_of(sampler, lane), seed, first + lane)
             run = first + min(lane, used - 1)
-            for compartment in range(_ONSETS):
+            for compartment in range(ONSETS):
                 room[compartment, lane] = state[run, compartment] if lane < used else 0.0
-            room[_SPREAD, lane] = rates[run, _S]
-            for source in range(_E, _R):
+            room[_SPREAD, lane] = rates[run, S]
+            for source in range(E, R):
                 room[_SPREAD + source, lane] = variates.chance_of_leaving(rates[run, source])
         for day in range(found.shape[1]):
-            for source in range(_R):
+            for source in range(R):
                 for lane in range(lanes_of(sampler)):
                     rows[TRIALS + lane], rows[CHANCE + lane] = (
                         room[source, lane],
                         room[_SPREAD + source, lane],
                     )
-                for lane in range(lanes_of(sampler) if source == _S else 0):
-                    size = room[_S, lane] + room[_E, lane] + room[_I, lane] + room[_R, lane]
-                    hazard = room[_SPREAD, lane] * room[_I, lane] / max(size, 1.0)
+                for lane in range(lanes_of(sampler) if source == S else 0):
+                    size = room[S, lane] + room[E, lane] + room[I, lane] + room[R, lane]
+                    hazard = room[_SPREAD, lane] * room[I, lane] / max(size, 1.0)
                     rows[CHANCE + lane], room[_ARRIVING, lane] = variates.chance_of_leaving(hazard), 0.0
                 draw_binomials(sampler)
                 for lane in range(lanes_of(sampler)):
                     room[source, lane] += room[_ARRIVING, lane] - rows[DRAWN + lane]
                     room[_ARRIVING, lane] = rows[DRAWN + lane]
-                for lane in range(used if source == _E else 0):
-                    found[_ONSETS, day, first + lane] = rows[DRAWN + lane]
+                for lane in range(used if source == E else 0):
+                    found[ONSETS, day, first + lane] = rows[DRAWN + lane]
             for lane in range(lanes_of(sampler)):
-                room[_R, lane] += room[_ARRIVING, lane]
-            for compartment in range(_ONSETS):
+                room[R, lane] += room[_ARRIVING, lane]
+            for compartment in range(ONSETS):
                 for lane in range(used):
                     found[compartment, day, first + lane] = room[compartment, lane]

@@ -1,28 +1,27 @@
 """Where one series stands at the origin: what a method starts from."""
 
-import math
 import threading
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
-from kermack._types import Floats
 from kermack.data.daily import Daily, pooled
 from kermack.data.incidence import SERIES_NAMES
-from kermack.distributions import uniforms
 from kermack.forecasting.observed import Observed
-from kermack.forecasting.settings import ForecastSettings, Interval
+from kermack.forecasting.settings import ForecastSettings
+from kermack.situation.blocks import attempted
 from kermack.situation.nowcast.unsettled import Unsettled, summed
 from kermack.situation.rt.cori import Gamma
-from kermack.situation.rt.estimates import Doubts, RegionRt, cori_rt, smooth_rt
-from kermack.text.errors import RegionError
+from kermack.situation.rt.estimates import Doubts, RegionRt, Subject
+from kermack.situation.rt.smooth.estimates import LEAST_DAYS_TO_SMOOTH, smooth_rts
+from kermack.situation.rt.windows import cori_rt
 from kermack.text.messages import Note
 
 # With nothing to estimate from, Cori's prior (mean 5) would forecast an explosion. This has mean 1, sd 0.25.
 _NO_TREND = Gamma(np.array(16.0), np.array(16.0))
 _SMOOTHED_DAYS = 182
-_Z_95 = 1.959963984540054
 _SURPRISE_SD = 0.15  # of log R in the last window, around what the weeks before it suggest
 
 
@@ -39,44 +38,30 @@ class StartingPoint:
     settings: ForecastSettings
     unsettled: Unsettled | None = None
 
-    def uniforms(self, purpose: str) -> Floats:
-        """Keyed by name, so that a region's forecast does not depend on which others are asked for."""
-        return uniforms(self.settings.runs, self.settings.seed, self.region, self.series, purpose)
 
-    def within(self, purpose: str, interval: Interval) -> Floats:
-        """Lognormal draws with 95% inside the interval."""
-        low, high = interval
-        if low == high:
-            return np.full(self.settings.runs, float(low))
-        centre, sd = math.log(low * high) / 2, math.log(high / low) / (2 * _Z_95)
-        return np.exp(centre + sd * self.normals(purpose))
-
-    def normals(self, purpose: str) -> Floats:
-        return np.asarray(special.ndtri(self.uniforms(purpose)))
+def try_rts(subjects: Mapping[str, Subject], settings: ForecastSettings, series: str) -> dict[str, RegionRt]:
+    """By region, without those whose series is too short."""
+    if settings.rt_method == "cori":
+        return attempted(
+            lambda name: cori_rt(
+                subjects[name].daily, settings, name, settings.min_cases, subjects[name].doubts
+            ),
+            subjects,
+        )[0]
+    recent = {
+        name: own._replace(daily=own.daily.since(own.daily.last_day - _SMOOTHED_DAYS))
+        for name, own in subjects.items()
+        if len(own.daily.counts) >= LEAST_DAYS_TO_SMOOTH
+    }
+    return dict(
+        zip(recent, smooth_rts(list(recent.values()), settings, series, settings.min_cases), strict=True)
+    )
 
 
 def try_rt(
-    daily: Daily,
-    settings: ForecastSettings,
-    region: str,
-    series: str,
-    doubts: Doubts,
-    area: RegionRt | None = None,
+    daily: Daily, settings: ForecastSettings, region: str, series: str, doubts: Doubts
 ) -> RegionRt | None:
-    """None if the series is too short."""
-    try:
-        if settings.rt_method == "smooth":
-            return smooth_rt(
-                daily.since(daily.last_day - _SMOOTHED_DAYS),
-                settings,
-                series,
-                settings.min_cases,
-                doubts,
-                area,
-            )
-        return cori_rt(daily, settings, region, settings.min_cases, doubts)
-    except RegionError:
-        return None
+    return try_rts({region: Subject(daily, doubts)}, settings, series).get(region)
 
 
 def is_sound(rt: RegionRt | None) -> bool:
@@ -122,7 +107,7 @@ def _steadied(rt: RegionRt) -> Gamma:
     """
     latest = rt.noisy.at(rt.current)
     earlier = slice(-28, -7)
-    sound = np.asarray(rt.columns["flags"][earlier] == "") & (rt.columns["median"][earlier] > 0)
+    sound = (rt.columns["flags"][earlier] == 0) & (rt.columns["median"][earlier] > 0)
     if not sound.any():
         return latest
     before = np.log(rt.columns["median"][earlier][sound])
@@ -146,7 +131,8 @@ def choose_r(
     if settings.r0:
         return _NO_TREND, []
     if own and is_sound(own):
-        seen, used = own.latest["median"], float(latest(own).quantile(0.5))
+        r = latest(own)
+        seen, used = own.latest["median"], float(r.quantile(0.5))
         note = Note(
             "The reports of {series} are irregular, so the forecast uses an Rt of {used:.2f}, nearer to earlier "
             "weeks, in place of the latest {seen:.2f}.",
@@ -154,7 +140,7 @@ def choose_r(
             used=used,
             seen=seen,
         )
-        return latest(own), [note] if abs(used - seen) > 0.05 * seen else []
+        return r, [note] if abs(used - seen) > 0.05 * seen else []
     if settings.fallback and not published and main and is_sound(main):
         return latest(main), [
             Note("The {series} give no sound Rt, so they follow this region's main trend.", series=name)

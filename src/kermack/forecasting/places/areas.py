@@ -1,6 +1,6 @@
 """The counts and the Rt of any place in a tree, whether the file has it or it is a sum."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -11,15 +11,15 @@ from kermack.data.daily import Daily
 from kermack.data.incidence import Incidence, Rows, rows_by_region, timing_of
 from kermack.data.places.population import size_in
 from kermack.data.places.totals import is_unplaced
-from kermack.forecasting.members.starting_point import doubts_of_sum, is_sound, try_rt
+from kermack.forecasting.members.starting_point import doubts_of_sum, is_sound, try_rts
 from kermack.forecasting.observed import Observed
 from kermack.forecasting.places.tree import Tree
+from kermack.situation.blocks import attempted
 from kermack.situation.nowcast.unfinished import unfinished_end
-from kermack.situation.rt.estimates import Doubts, RegionRt
+from kermack.situation.rt.estimates import Doubts, RegionRt, Subject
 from kermack.situation.rt.pooling import is_small
 from kermack.situation.rt.reconstruction import daily_series
 from kermack.situation.standing import is_stale
-from kermack.text.errors import RegionError
 from kermack.text.messages import Message
 
 _COVERED = 0.9  # a sum goes on as long as the parts that hold this share of its recent count do
@@ -41,6 +41,7 @@ class Areas:
         # Two threads may both work an entry out, to the same result.
         self._sums: dict[tuple[str, str], Counts] = {}
         self._rows_of_sums: dict[str, Rows] = {}
+        self._parts: dict[str, tuple[list[str], list[str]]] = {}
         self._rts: dict[str, RegionRt | None] = {}
 
     @classmethod
@@ -55,13 +56,22 @@ class Areas:
 
     def parts(self, place: str) -> list[str]:
         """What a sum adds up. Stale parts are left out of its past too, or their silence would look like a fall."""
-        parts = self.tree.parts(place)
-        return [part for part in parts if part not in self.stale] or parts
+        return self._sorted_parts(place)[0]
 
     def left_out(self, place: str) -> list[str]:
-        parts = self.tree.parts(place) if self.stale else []
-        stale = [part for part in parts if part in self.stale]
-        return stale if len(stale) < len(parts) else []
+        return self._sorted_parts(place)[1]
+
+    def _sorted_parts(self, place: str) -> tuple[list[str], list[str]]:
+        """Those that are kept, and those that are left out."""
+        if not self.tree.is_sum(place):
+            return [place], []
+        if place not in self._parts:
+            parts = self.tree.parts(place)
+            kept = [part for part in parts if part not in self.stale]
+            self._parts[place] = (
+                (kept, [part for part in parts if part in self.stale]) if kept else (parts, [])
+            )
+        return self._parts[place]
 
     def name(self, place: str) -> str | Message:
         """A sum that goes without most of its parts cannot bear the name of the whole."""
@@ -119,30 +129,28 @@ class Areas:
             together if together and all(size or is_unplaced(part) for part, size in sizes.items()) else None
         )
 
-    def rt(self, place: str) -> RegionRt | None:
-        """Of the main series, from the place's own counts."""
-        if place not in self._rts:
-            series = self.observed.main
-            try:
-                daily, doubts = self.counts(place, series)
-            except RegionError:
-                return None
-            self._rts[place] = try_rt(daily, self.observed.settings, place, series, doubts)
-        return self._rts[place]
+    def rts(self, places: Collection[str]) -> dict[str, RegionRt | None]:
+        """Of the main series, from each place's own counts."""
+        series, new = self.observed.main, [place for place in places if place not in self._rts]
+        subjects, _ = attempted(lambda place: Subject(*self.counts(place, series)), new)
+        self._rts |= dict.fromkeys(new) | try_rts(subjects, self.observed.settings, series)
+        return {place: self._rts[place] for place in places}
 
-    def lender(self, place: str) -> str | None:
-        """For a small place, the nearest area around it that is not small and has a sound Rt."""
-        settings, series = self.observed.settings, self.observed.main
-        if (
-            not settings.fallback
-            or settings.rt_method != "smooth"
-            or not is_small(self.counts(place, series).daily)
-        ):
-            return None
-        for area in self.tree.above(place):
-            if is_sound(self.rt(area)) and not is_small(self.counts(area, series).daily):
-                return area
-        return None
+    def lenders(self, places: Iterable[str]) -> dict[str, str]:
+        """For each small place, the nearest area around it that is not small and has a sound Rt, if there is one."""
+        settings, parents, found = self.observed.settings, self.tree.parents, {}
+        if not settings.fallback or settings.rt_method != "smooth":
+            return {}
+        reached = {place: place for place, small in attempted(self._is_small, places)[0].items() if small}
+        while reached := {place: parents[area] for place, area in reached.items() if area in parents}:
+            are_small, _ = attempted(self._is_small, dict.fromkeys(reached.values()))
+            rts = self.rts([area for area, small in are_small.items() if not small])
+            found |= {place: area for place, area in reached.items() if is_sound(rts.get(area))}
+            reached = {place: area for place, area in reached.items() if place not in found}
+        return found
+
+    def _is_small(self, place: str) -> bool:
+        return is_small(self.counts(place, self.observed.main).daily)
 
     @cached_property
     def _rows(self) -> dict[str, Rows]:

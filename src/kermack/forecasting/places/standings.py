@@ -11,7 +11,7 @@ from kermack.data.daily import Daily
 from kermack.forecasting.paths.joint import Paths
 from kermack.forecasting.paths.sums import quantiles_of
 from kermack.forecasting.places.areas import Areas
-from kermack.forecasting.region import RegionForecast, rt_of
+from kermack.forecasting.region import RegionForecast, rts_of
 from kermack.forecasting.timeline import LEVELS
 from kermack.situation.attention import AttentionRule
 from kermack.situation.nowcast.completion import bands_of
@@ -107,7 +107,7 @@ class Standings:
         weeks = self.weeks(place, observed.main)
         if is_stale(observed.timeline.origin - weeks.ends[-1], observed.data.spacing):
             return Standing(*basics, self.tree.parents.get(place), weeks, doubt="stale")
-        doubt = _doubt(forecast.rt, forecast.history[observed.main], weeks)
+        doubt = _doubt(forecast.rt, self.areas.counts(place, observed.main).daily, weeks)
         latest = forecast.rt.latest if forecast.rt and not doubt else None
         usual, horizon = (
             self.usual(place, weeks.ends[-1:]),
@@ -139,7 +139,7 @@ class Standings:
     def _summed(self, place: str) -> RegionForecast:
         if self._draws(place, self._observed.main) is None:
             raise RegionError("too few of its places have recent reports.")
-        rt, notes = rt_of(self.areas, place)
+        rt, notes = rts_of(self.areas, [place])[place]
         note = Note(
             "This is the sum of {count} places in the file, and so is its forecast.",
             count=len(self.areas.parts(place)),
@@ -147,7 +147,6 @@ class Standings:
         result = RegionForecast(place, self.areas.population(place), rt, notes=[note, *notes])
         for series in self._observed.data.series:
             if (draws := self._draws(place, series)) is not None:
-                result.history[series] = self.areas.counts(place, series).daily
                 result.weekly[series] = quantiles_of(draws.T, LEVELS)
         return result
 

@@ -322,7 +322,8 @@ class RegionView:
 
     def projection_charts(self) -> list[Chart]:
         """On a linear scale and on a log one."""
-        charts = self._views.charts.projection(self._main, self._region.history[self._main], self._scenario)
+        daily = self._views.standings.areas.counts(self.key, self._main).daily
+        charts = self._views.charts.projection(self._main, daily, self._scenario)
         title = self._say("A scenario, not a forecast: if nothing changes")
         return [self._titled(chart, title) for chart in charts]
 

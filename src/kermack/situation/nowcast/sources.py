@@ -10,7 +10,7 @@ from kermack._types import Floats
 from kermack.data.incidence import Incidence
 from kermack.data.places import brazil
 from kermack.data.reporting.restatements import without_restatements
-from kermack.distributions import generator
+from kermack.distributions import Z_95, generator
 from kermack.situation.nowcast.borrowing import Pending, assumed_prior, nowcast_regions
 from kermack.situation.nowcast.design import Part
 from kermack.situation.nowcast.fitting import Prior
@@ -21,7 +21,6 @@ _DRAWS, _DRAWS_IF_MANY, _MANY_REGIONS = 2000, 200, 100
 _GIVEN_DELAY_SD = 0.15  # as a share of how unsure the lags are with no delay given
 _SURE = 1e-4  # no hazard is nearer than this to 0 or 1
 _EVEN_CASES = 3.0  # for each day of the week, until the file shows on which days its late cases fall
-_Z_95 = 1.959964
 _PUBLISHED_ERROR_KEPT = 0.8  # the assumed correlation between neighbouring weeks of a publisher's nowcast
 _PUBLISHED_SD = 0.4  # assumed for the log of what is missing, where the publisher gives no range
 _LONGEST_PUBLISHED = 26
@@ -96,7 +95,7 @@ def from_publisher(
         low, missing, high = (
             np.maximum(own[name].to_numpy(float) - reported, 0) + 0.5 for name in ("low", "estimate", "high")
         )
-        below, above = np.log(missing / low) / _Z_95, np.log(high / missing) / _Z_95
+        below, above = np.log(missing / low) / Z_95, np.log(high / missing) / Z_95
         either = np.nan_to_num(np.fmax(below, above), nan=_PUBLISHED_SD)
         half = generator(seed, "nowcast", str(region)).standard_normal((_draws(data) // 2, weeks)) @ root.T
         scores = np.concatenate([half, -half])

@@ -1,6 +1,6 @@
 """The last weeks of one series, whose final counts are known only as draws."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -58,12 +58,9 @@ class Unsettled:
         sds = np.sqrt(np.maximum(variances, 0))[-_DIRECTIONS:]
         return np.asarray((vectors[:, -_DIRECTIONS:] * sds).T[sds > _NEGLIGIBLE_SD])
 
-    def variance_of(self, estimate: Callable[[Daily], Floats], daily: Daily) -> Floats | float:
-        """What the unknown final counts add to the variance of an estimate, by central differences."""
-        return sum(
-            ((estimate(self._moved(daily, direction)) - estimate(self._moved(daily, -direction))) / 2) ** 2
-            for direction in self._directions
-        )
+    def variants_of(self, daily: Daily) -> list[Daily]:
+        """In pairs, with the final counts one sd up and down each main direction of their errors."""
+        return [self._moved(daily, sign * direction) for direction in self._directions for sign in (1, -1)]
 
     def _moved(self, daily: Daily, log_errors: Floats) -> Daily:
         days = self.last_day - daily.first_day - np.arange(self.period * len(log_errors))[::-1]
@@ -78,6 +75,11 @@ class Unsettled:
         counts = daily.counts.copy()
         counts[days[inside]] = np.maximum(counts[days[inside]] + change[inside], daily.imported[days[inside]])
         return replace(daily, counts=counts)
+
+
+def variance_among(estimates: Floats) -> Floats:
+    """What the unknown final counts add to an estimate's variance, from its value for each of `variants_of`."""
+    return np.asarray((((estimates[::2] - estimates[1::2]) / 2) ** 2).sum(axis=0))
 
 
 def summed(parts: Sequence[Unsettled]) -> Unsettled | None:

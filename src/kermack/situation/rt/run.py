@@ -1,23 +1,25 @@
 """`estimate_rt`: how fast it is spreading, by region and date."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import pandas as pd
 
 from kermack._types import Progress
 from kermack.data.incidence import SERIES_NAMES, Incidence, main_series, notes_of_regions, rows_by_region
 from kermack.data.reader import Data, as_incidence
-from kermack.runtime.executors import map_anywhere
+from kermack.situation.blocks import attempted, for_each_block
 from kermack.situation.nowcast.completion import Completed, complete
-from kermack.situation.rt.estimates import Doubts, cori_rt, cori_table, rt_table, smooth_rt
+from kermack.situation.rt.estimates import Doubts, Subject
 from kermack.situation.rt.reconstruction import daily_series, spacing_notes
 from kermack.situation.rt.settings import RtSettings
+from kermack.situation.rt.smooth.estimates import require_enough_to_smooth, smooth_rts
+from kermack.situation.rt.tables import cori_table, rt_table
+from kermack.situation.rt.windows import cori_rt
 from kermack.text.errors import InputError, RegionError, suggestion
 from kermack.text.messages import Message, Note
 
-Result = TypeVar("Result")
 METHODS = ("cori", "smooth")
 
 
@@ -135,20 +137,26 @@ def _estimate(
     series, rows = main_series(known), rows_by_region(known)
     in_blocks = method == "cori" and not settings.is_uncertain
 
-    def estimate(region: str) -> tuple[Any, tuple[Note, ...]]:
-        daily, doubts = (
-            daily_series(known, rows[region], series, settings),
-            Doubts.of(completed, region, series),
-        )
-        if in_blocks:
-            settings.cori.require_enough(len(daily.counts))
-            return (daily, doubts), daily.notes
+    def subject_of(region: str) -> Subject:
+        daily = daily_series(known, rows[region], series, settings)
         if method == "cori":
-            return cori_rt(daily, settings, region, doubts=doubts), daily.notes
-        return smooth_rt(daily, settings, series, doubts=doubts), daily.notes
+            settings.cori.require_enough(len(daily.counts))
+        else:
+            require_enough_to_smooth(daily)
+        return Subject(daily, Doubts.of(completed, region, series))
+
+    def estimate(regions: Sequence[str]) -> dict[str, tuple[Any, tuple[Note, ...]] | RegionError]:
+        subjects, failed = attempted(subject_of, regions)
+        found: list[Any] = list(subjects.values())
+        if method == "smooth":
+            found = smooth_rts(found, settings, series)
+        elif not in_blocks:
+            found = [cori_rt(own.daily, settings, name, doubts=own.doubts) for name, own in subjects.items()]
+        notes = (own.daily.notes for own in subjects.values())
+        return {**dict(zip(subjects, zip(found, notes, strict=True), strict=True)), **failed}
 
     # Reading a series takes many small NumPy calls, which threads would only slow.
-    results, skipped = for_each_region(known, estimate, 1 if in_blocks else threads, progress)
+    results, skipped = for_each_block(known, estimate, 1 if in_blocks else threads, progress)
     notes = [*notes_of_regions(known), *settings.rt_notes(method, series), *spacing_notes(known)]
     notes += import_notes(known)
     if series != "cases":
@@ -174,40 +182,3 @@ def import_notes(data: Incidence) -> list[Note]:
             "be under 1 while cases do not fall."
         )
     ]
-
-
-def for_each_region(
-    data: Incidence,
-    work: Callable[[str], Result],
-    threads: int | None,
-    progress: Progress | None,
-    key: Callable[[], object] | None = None,
-) -> tuple[dict[str, Result], dict[str, Message]]:
-    """The results, and the regions left out with the reason. It is an error if none is left."""
-    rows = data.table["region"].value_counts().loc[lambda count: count > 0].to_dict()
-
-    def attempt(region: str) -> Result | RegionError:
-        try:
-            if region not in rows:
-                raise RegionError("nothing had been reported by this date.")
-            return work(region)
-        except RegionError as error:
-            return error
-
-    outcomes = dict(
-        zip(data.regions, map_anywhere(attempt, data.regions, threads, progress, key), strict=True)
-    )
-    skipped = {
-        region: outcome.cause for region, outcome in outcomes.items() if isinstance(outcome, RegionError)
-    }
-    if len(skipped) == len(outcomes):
-        region = max(skipped, key=lambda name: rows.get(name, 0))
-        place = (
-            Message('{file}, region "{region}"', file=data.place, region=region)
-            if len(rows) > 1
-            else data.place
-        )
-        raise InputError("{cause}", cause=skipped[region]).at(place)
-    return {
-        region: outcome for region, outcome in outcomes.items() if not isinstance(outcome, RegionError)
-    }, skipped

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import frame, weekly
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import kermack
 from kermack.data.daily import Daily
@@ -56,20 +56,17 @@ def test_half_of_coris_error_and_a_band_that_holds_the_truth(kind, by_week):
     assert smooth["truth"].between(smooth["q025"], smooth["q975"]).mean() >= 0.9
 
 
-def test_the_banded_mode_and_variances_match_a_dense_calculation():
-    days, drift, size, w = 30, 0.06, 8.0, np.array([0, 0.2, 0.5, 0.3])
-    delay, last = np.array([0.1, 0.6, 0.3]), np.arange(2, days)
-    counts = np.random.default_rng(9).poisson(40 * 1.05**last).astype(float)
-    problem = laplace.Problem(
-        w,
-        np.full(days, 0.5),
-        0.9,
-        np.ones(days),
-        counts,
-        last,
-        np.ones(len(last)),
-        np.tile(delay, (len(last), 1)),
+@pytest.mark.parametrize("longest", [1, 7])
+def test_the_banded_mode_variances_and_evidence_match_a_dense_calculation(longest):
+    days, drift, size, w = 40, 0.06, 8.0, np.array([0, 0.2, 0.5, 0.3])
+    delay, rng = np.array([0.1, 0.6, 0.3]), np.random.default_rng(9)
+    edges = 2 + np.cumsum([0, *rng.integers(1, longest + 1, days)])
+    edges, weekday = edges[edges <= days], rng.uniform(0.5, 1.5, days)
+    counts, sizes = rng.poisson(40 * np.diff(edges) * 1.05 ** edges[1:]), size * np.diff(edges)
+    series = laplace.Series(
+        np.full((1, days), 0.5), np.ones((1, days)), weekday[None], *np.zeros((2, 1, days))
     )
+    series.covered[0, edges[1:] - 1], series.counts[0, edges[1:] - 1] = np.diff(edges), counts
 
     def log_r(x):
         return x[1:] - np.log(0.5 + np.convolve(np.exp(np.pad(x, (3, 0), "edge")), w)[4 : days + 3])
@@ -78,31 +75,67 @@ def test_the_banded_mode_and_variances_match_a_dense_calculation():
         return np.concatenate([[x[0] / 10, log_r(x)[0] / 0.7], (log_r(x)[1:] - 0.9 * log_r(x)[:-1]) / drift])
 
     def mean(x):
-        return np.convolve(np.exp(x), delay, "valid")
+        return np.diff(np.cumsum(np.convolve(np.exp(x), delay)[:days] * weekday)[edges - 1])
 
     def cost(x):
         return (
             prior_residuals(x) @ prior_residuals(x) / 2
-            - stats.nbinom.logpmf(counts, size, size / (size + mean(x))).sum()
+            - stats.nbinom.logpmf(counts, sizes, sizes / (sizes + mean(x))).sum()
         )
 
-    scratch, x, variances = laplace.Scratch.of(days, 5, 5), np.full(days, 3.0), np.zeros(days)
-    laplace.fit(problem, scratch, x, laplace.Search(np.log([drift, size]), *np.ones((4, 2))), 0, 0.0)
-    laplace.summarise(problem, scratch, x, np.zeros((days, 5)), variances, problem, np.zeros(len(last)))
+    posterior = laplace.Posterior(laplace.Model(w, delay, 0.9), series, np.full((1, days), 3.0))
+    rows, settings = np.arange(1), np.array([[[drift, size]]])
+    evidence = posterior.find_modes(rows, settings, 1e-3) + posterior.of_size_alone(rows, settings[..., 1])
+    x, variances = posterior.x[0], posterior.variances(settings[0])[0]
     assert cost(x) == pytest.approx(optimize.minimize(cost, x).fun, abs=2e-3)
     prior, reports, slopes = (optimize.approx_fprime(x, f) for f in (prior_residuals, mean, log_r))
-    information = prior.T @ prior + reports.T / (mean(x) + mean(x) ** 2 / size) @ reports
+    information = prior.T @ prior + reports.T / (mean(x) + mean(x) ** 2 / sizes) @ reports
     assert variances[1:] == pytest.approx(np.diag(slopes @ np.linalg.inv(information) @ slopes.T), rel=1e-4)
+    assert posterior.log_r[0, 1:] == pytest.approx(log_r(x), abs=1e-12)
+    dense = -cost(x) - (days - 2) * np.log(drift) - np.linalg.slogdet(information)[1] / 2
+    assert evidence.item() == pytest.approx(dense + special.gammaln(counts + 1).sum(), abs=2e-3)
+
+
+def test_a_fit_is_the_very_same_in_any_company():
+    """Simulated: lanes that differ in length, size, pauses, guesses and imports, and finish at different times."""
+    rng, dailies = np.random.default_rng(11), []
+    for index in range(22):
+        counts = rng.poisson(10.0 ** rng.integers(-2, 5) * rng.gamma(3, 1, 40 + index % 2)).astype(float)
+        spans = ((), ((9, 13),), ((3, 30),), tuple((day, day + 7) for day in range(0, 35, 7)))[
+            rng.integers(4)
+        ]
+        dailies.append(
+            Daily(0, counts, np.floor(counts * (index % 3) / 4), 0, spans, (37,) * (index % 5 == 0))
+        )
+    given = INTERVAL, renewal.delay_weights(4, 2), np.array([45, 52])
+    for daily, among in zip(dailies, renewal.fit_renewals(dailies, *given), strict=True):
+        (alone,) = renewal.fit_renewals([daily], *given)
+        for name, values in vars(alone).items():
+            assert np.isfinite(values).all()
+            assert values.tolist() == getattr(among, name).tolist()
+
+
+def test_weekday_weights_are_those_of_a_loop_over_days():
+    counts = np.random.default_rng(12).poisson(np.resize([5, 30, 40, 35, 30, 30, 10], 100)).astype(float)
+
+    def weight(day):
+        day = day if day < 100 else 100 + (day - 100) % 7
+        others = [own for own in range(day - 42, day + 43, 7) if own != day and 3 <= own < 97]
+        means = np.array([counts[own - 3 : own + 4].mean() for own in others])
+        return (0.5 + sum(counts[others] / (means + 10))) / (0.5 + sum(means / (means + 10)))
+
+    expected = [
+        weight(day) / np.mean([weight(own) for own in range(day - 3, day + 4)]) for day in range(3, 120)
+    ]
+    assert renewal.weekday_weights(Daily(0, counts, 0 * counts), 120)[3:] == pytest.approx(expected)
 
 
 def test_guessed_days_are_left_out_and_a_span_counts_only_as_its_sum():
     counts, delay = np.random.default_rng(10).poisson(100, 18).astype(float), renewal.delay_weights(4, 2)
     moved = counts.copy()
     moved[[5, 10, 11]] += [500, -40, 40]
-    first, second = (
-        renewal.fit_renewal(Daily(0, c, 0 * c, spans=((9, 13),), guessed=(5,)), INTERVAL, delay)
-        for c in (counts, moved)
-    )
+    dailies = [Daily(0, c, 0 * c, spans=((9, 13),), guessed=(5,)) for c in (counts, moved)]
+    first, second = renewal.fit_renewals(dailies, INTERVAL, delay)
     assert second.log_r == pytest.approx(first.log_r, abs=0.02)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from kermack._types import Floats
 from kermack.forecasting.members.ensemble.trends import DAMPING
 from kermack.forecasting.members.evidence import Evidence
-from kermack.situation.rt.smooth.renewal import delay_weights, fit_renewal
+from kermack.situation.rt.smooth.renewal import delay_weights, fit_renewals
 
 _RENEWAL_DAYS = 112
 _RENEWAL_DAMPING_DAYS = 15.0
@@ -28,12 +28,7 @@ def renewal(evidence: Evidence, horizons: int) -> Floats:
         delay_weights(*settings.delay_of(evidence.series)),
         last_day + 7 * np.arange(1, horizons + 1),
     )
-    fits = (
-        fit_renewal(
-            daily.since(last_day - _RENEWAL_DAYS), settings.cori.interval, delay, ends, _RENEWAL_DAMPING_DAYS
-        )
-        for daily in (
-            evidence.observed.repaired(region, evidence.series) for region in evidence.panel.regions
-        )
-    )
+    dailies = [evidence.observed.repaired(region, evidence.series) for region in evidence.panel.regions]
+    recent = [daily.since(last_day - _RENEWAL_DAYS) for daily in dailies]
+    fits = fit_renewals(recent, settings.cori.interval, delay, ends, _RENEWAL_DAMPING_DAYS)
     return evidence.calibration(horizons).around(np.log1p([fit.week_means for fit in fits]))

@@ -1,217 +1,360 @@
-"""The renewal state-space model's posterior mode and curvature, in compiled code.
+"""The renewal state-space model's posterior mode and curvature, in compiled code, for four series at a time.
 
 The unknowns are x(t), the log of each day's local infections. They fix ρ(t) = log R(t) through the
 renewal equation, and ρ follows an AR(1). A report is negative binomial around the infections of earlier
 days, delayed and weighted by weekday. Each term involves only nearby days, so the curvature is banded.
+
+A series whose reports are shorter than its neighbours' only has zeros added to its sums, so its result is the same
+in any company.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from kermack._types import Floats, Ints
-from kermack.engines.compiler.jit import engine, routine
+from kermack.engines.compiler.jit import engine, own_zeros, routine
 from kermack.situation.rt.smooth import banded
+from kermack.situation.rt.smooth.vectors import (
+    LANES,
+    Vector,
+    at_least,
+    exp,
+    fused,
+    get,
+    in_every_lane,
+    log,
+    put,
+)
 
 _START_SD = 10.0  # of x(0)
 _FIRST_LOG_R_SD = 0.7
 _ATTEMPTS = 200
-_ROUGH, _FINE = 0.03, 1e-3  # how near the mode to go, in log posterior: while searching, and for a result
-_SWEEPS, _PROBE, _FAR = 4, 0.5, 0.75
-DRIFT, SIZE = 0, 1
+_DRIFT, _SIZE, _LENGTH, _COST, _TRIED, _NEXT_GAIN, _LOG_DETERMINANT = range(
+    7
+)  # how each lane's search stands
+_TASK, _PROBE, _ATTEMPT = range(3)  # and where it is
+_IDLE = -1
 
 
-class Search(NamedTuple):
-    """For the logs of the daily sd of ρ, and of the negative binomial's size for one day. Each has two entries."""
+class Model(NamedTuple):
+    """What all the series share."""
 
-    logs: Floats
-    prior_centres: Floats
-    prior_sds: Floats
-    lowest: Floats
-    highest: Floats
-
-
-class Problem(NamedTuple):
     interval: Floats  # w(0), w(1), …
-    outside: Floats  # each day's infectiousness from imported cases
+    delay: Floats  # the share of a day's infections that is dated 0, 1, … days later
     persistence: float  # of ρ from one day to the next
-    volatility: Floats  # each day's drift over the typical one
-    counts: Floats  # one for each report
-    last: Ints  # the last day that each report covers
-    days: Floats  # and how many it covers
-    shares: Floats  # (report, k): the share of the infections of day last − k that it holds
 
 
-class Scratch(NamedTuple):
-    infections: Floats
-    gradient: Floats
-    step: Floats
-    trial: Floats
-    row: Floats
+class Series(NamedTuple):
+    """Each is (series, day). No report may reach back, with the delay, to before the first day."""
+
+    outside: Floats  # infectiousness from imported cases
+    volatility: Floats  # the day's drift over the typical one
+    weekday: Floats  # the day's weight in a report
+    covered: Floats  # the number of days in the report that ends on this one, and 0 if none does
+    counts: Floats  # of that report
+
+
+class _Tasks(NamedTuple):
+    """Each is one series, whose mode is to be found at a few settings in turn."""
+
+    rows: Ints
+    settings: Floats  # (task, probe, drift or size)
+    evidence: Floats  # (task, probe)
+    tolerance: float
+    with_variances: bool
+
+
+class _Found(NamedTuple):
+    """Each is (series, day)."""
+
+    x: Floats
     log_r: Floats
-    slopes: Floats  # (day, k): ∂ρ(t) / ∂x(t − k)
-    band: Floats
+    variance: Floats
+
+
+class _Scratch(NamedTuple):
+    """Of the series that are in the lanes now."""
+
+    series: Series
+    found: _Found
+    places: Ints
+    search: Floats
+    trial: Floats
+    step: Floats  # from x
+    next_step: Floats  # from the trial
+    infections: Floats
+    per_pressure: Floats  # 1 / Λ(t)
+    shares: Floats  # (report, k): the share of the infections of k days before its last that it holds
+    changes: banded.Terms  # of ρ, one for each day
+    reports: banded.Terms
+    factor: banded.Factor
 
     @classmethod
-    def of(cls, days: int, lags: int, width: int) -> "Scratch":
-        band, row = banded.new_band(days, width)
-        infections, gradient, step, trial, log_r = np.zeros((5, days))
-        return cls(infections, gradient, step, trial, row, log_r, np.zeros((days, lags)), band)
+    def new(cls, days: int, lags: int, reach: int) -> "_Scratch":
+        by_day = own_zeros((13, days, LANES))
+        return cls._make(
+            [
+                Series(*by_day[:5]),
+                _Found(*by_day[5:8]),
+                np.zeros((_ATTEMPT + 1, LANES), np.int64),
+                own_zeros((_LOG_DETERMINANT + 1, LANES)),
+                *by_day[8:],
+                own_zeros((days, reach, LANES)),
+                *(banded.Terms.new(days, length) for length in (lags, reach)),
+                banded.Factor.new(days, max(lags, reach)),
+            ]
+        )
+
+
+class Posterior:
+    """Of series with the same number of days. Each search for a mode starts from where the last one ended."""
+
+    def __init__(self, model: Model, series: Series, x: Floats) -> None:
+        self.series, self._model, self._infecting = series, model, _infecting(model.interval, x.shape[1])
+        self.x, self.log_r, self._variance = x.copy(), np.zeros(x.shape), np.zeros(x.shape)
+        reach = int(series.covered.max()) + len(model.delay)
+        self._scratch = _Scratch.new(x.shape[1], len(model.interval) + 1, reach)
+
+    def find_modes(self, rows: Ints, settings: Floats, tolerance: float) -> Floats:
+        """The log evidence by Laplace's approximation, less `of_size_alone`, as (row, probe).
+
+        `settings` is (row, probe, 2): the daily sd of ρ, and the negative binomial's size for one day. A search
+        stops once a step would gain less than `tolerance` in log posterior.
+        """
+        evidence = self._run(rows, settings, tolerance, with_variances=False)
+        return np.asarray(evidence - (self.x.shape[1] - 2) * np.log(settings)[..., _DRIFT])
+
+    def variances(self, settings: Floats) -> Floats:
+        """Of each ρ, where x is. `settings` is (series, 2)."""
+        self._run(np.arange(len(self.x)), settings[:, None], np.inf, with_variances=True)
+        return self._variance.copy()
+
+    def of_size_alone(self, rows: Ints, sizes: Floats) -> Floats:
+        """The terms of the log evidence that have neither x nor the drift in them. `sizes` is (row, probe)."""
+        row, day = np.nonzero(self.series.covered[rows])
+        counts, covered = self.series.counts[rows[row], day], self.series.covered[rows[row], day]
+        found, cases = np.zeros(sizes.shape), np.flatnonzero(counts)
+        for probe, size in enumerate(sizes.T):
+            own = size[row] * covered
+            terms = own * np.log(own)
+            terms[cases] += special.gammaln(counts[cases] + own[cases]) - special.gammaln(own[cases])
+            found[:, probe] = np.bincount(row, terms, len(rows))
+        return found
+
+    def _run(self, rows: Ints, settings: Floats, tolerance: float, with_variances: bool) -> Floats:
+        tasks = _Tasks(rows, settings.copy(), np.zeros(settings.shape[:2]), tolerance, with_variances)
+        found = _Found(self.x, self.log_r, self._variance)
+        _find_modes(self._model, self._infecting, self.series, tasks, found, self._scratch)
+        return tasks.evidence
+
+
+def _infecting(interval: Floats, days: int) -> Floats:
+    """(t, k): the weight of day t − k in Λ(t). Infections before the first day are taken to equal that day's."""
+    weights = np.zeros((days, len(interval) + 1))
+    weights[:, :-1], early = interval, np.arange(1, min(days, len(interval)))
+    weights[early, early] = np.cumsum(interval[::-1])[::-1][early]
+    return weights
 
 
 @engine
-def fit(problem: Problem, scratch: Scratch, x: Floats, search: Search, free: int, margin: float) -> None:
-    """Move the first `free` logs to the most evidence, add `margin` to the drift's, and move x to the mode there.
-
-    One log moves at a time, to the top of a parabola through three points, and again if that was far. The last
-    sweep only finds the mode, so that the code for it is compiled once.
-    """
-    logs, moving = search.logs, (1 << free) - 1  # a bit for each log
-    for sweep in range(_SWEEPS + 1):
-        is_last = not moving or sweep == _SWEEPS
-        logs[DRIFT] += margin if is_last else 0.0
-        for axis in (SIZE, DRIFT):
-            if not (is_last or moving >> axis & 1):
-                continue
-            start, middle, high, low = logs[axis], 0.0, 0.0, 0.0
-            for probe in range(3):
-                logs[axis] = start + (_PROBE if probe == 1 else -_PROBE if probe == 2 else 0.0)
-                drift, size = math.exp(logs[DRIFT]), math.exp(logs[SIZE])
-                evidence = _find_mode(problem, scratch, x, drift, size, _FINE if is_last else _ROUGH)
-                if is_last:
-                    return
-                evidence -= ((logs[axis] - search.prior_centres[axis]) / search.prior_sds[axis]) ** 2 / 2
-                middle, high, low = high, low, evidence
-            probes = min(max((low - high) / (2 * min(high + low - 2 * middle, -1e-9)), -3.0), 3.0)
-            logs[axis] = min(max(start + _PROBE * probes, search.lowest[axis]), search.highest[axis])
-            if abs(logs[axis] - start) < _FAR:
-                moving -= 1 << axis
-
-
-@routine
-def _find_mode(
-    problem: Problem, scratch: Scratch, x: Floats, drift: float, size: float, tolerance: float
-) -> float:
-    """Move x to the mode by Fisher scoring, and return the log evidence by Laplace's approximation.
-
-    `drift` is the daily sd of ρ, and `size` the negative binomial's for one day. It stops once a
-    step would gain less than `tolerance` in log posterior. The band is left factorised.
-    """
-    step, cost, length, log_determinant, gain = scratch.step, math.inf, 0.0, 0.0, 0.0
-    for attempt in range(_ATTEMPTS):
-        if attempt == _ATTEMPTS - 1 or length < 1e-6:  # at the start, or giving up: stay, and factorise there
-            length = 0.0
-        for day in range(len(x)):
-            scratch.trial[day] = x[day] - length * step[day] if length else x[day]
-        tried = _cost(problem, scratch, scratch.trial, drift, size)
-        if length and not tried < cost:
-            length /= 3
-            continue
-        cost, log_determinant, gain, longest = tried, banded.factorise(scratch.band, scratch.row), 0.0, 0.0
-        for day in range(len(x)):
-            x[day], step[day] = scratch.trial[day], scratch.gradient[day]
-        banded.solve(scratch.band, step)
-        for day in range(len(x)):
-            gain, longest = gain + step[day] * scratch.gradient[day] / 2, max(longest, abs(step[day]))
-        if not gain > tolerance or (attempt and not length):
-            break
-        length = min(1.0, 3 / longest)
-    cost -= gain if gain <= tolerance else 0.0  # what the next step would have won
-    own, log_gamma, log_power = 0.0, 0.0, 0.0
-    for report in range(len(problem.counts)):
-        if own != size * problem.days[report]:  # most reports cover as many days as the one before
-            own = size * problem.days[report]
-            log_gamma, log_power = math.lgamma(own), own * math.log(own)
-        count = problem.counts[report]
-        cost -= log_power + (math.lgamma(count + own) - log_gamma if count else 0.0)
-    return -cost - (len(x) - 2) * math.log(drift) - log_determinant / 2
-
-
-@engine
-def summarise(
-    problem: Problem,
-    scratch: Scratch,
-    x: Floats,
-    inverse: Floats,
-    of_log_r: Floats,
-    ahead: Problem,
-    totals: Floats,
+def _find_modes(
+    model: Model, infecting: Floats, series: Series, tasks: _Tasks, found: _Found, scratch: _Scratch
 ) -> None:
-    """After `fit`: the variance of each ρ, and the mean of each report `ahead`."""
-    banded.invert(scratch.band, inverse)
-    _renew(problem, scratch, x)
-    for day in range(1, len(x)):
-        of_log_r[day] = banded.quadratic_form(
-            inverse, day, scratch.slopes[day], min(day + 1, len(problem.interval))
+    """By Fisher scoring. In each round every lane tries one step, and a lane that is done takes the next task."""
+    places, lags, begun, ended, reach = scratch.places, infecting.shape[1], 0, 0, 0
+    for lane in range(LANES):
+        places[_TASK, lane] = _IDLE
+    while ended < len(tasks.rows):
+        begun_before = begun
+        for lane in range(LANES):
+            if places[_TASK, lane] == _IDLE and begun < len(tasks.rows):
+                _load(series, found.x, tasks.rows[begun], scratch, lane)
+                places[_TASK, lane], places[_PROBE, lane], places[_ATTEMPT, lane] = begun, 0, 0
+                begun += 1
+            if places[_TASK, lane] != _IDLE:
+                _choose_trial(tasks, scratch, lane)
+        if begun > begun_before:
+            reach = _share_out(model.delay, scratch)
+        cost = _cost_of_changes(infecting, model.persistence, scratch) + _cost_of_reports(scratch, reach)
+        put(scratch.search, _TRIED, cost)
+        _find_step(scratch, lags, reach)
+        if tasks.with_variances:
+            _find_variances(infecting, scratch, max(lags, reach))
+        for lane in range(LANES):
+            if places[_TASK, lane] != _IDLE and _judge_trial(tasks, scratch, lane):
+                _unload(scratch.found, lane, found, tasks.rows[places[_TASK, lane]])
+                places[_TASK, lane] = _IDLE
+                ended += 1
+
+
+@routine
+def _load(series: Series, x: Floats, row: int, scratch: _Scratch, lane: int) -> None:
+    for day in range(x.shape[1]):
+        scratch.found.x[day, lane] = x[row, day]
+    for field in range(len(series)):
+        given, held = series[field], scratch.series[field]
+        for day in range(x.shape[1]):
+            held[day, lane] = given[row, day]
+
+
+@routine
+def _unload(held: _Found, lane: int, found: _Found, row: int) -> None:
+    for field in range(len(found)):
+        own, kept = held[field], found[field]
+        for day in range(len(own)):
+            kept[row, day] = own[day, lane]
+
+
+@routine
+def _choose_trial(tasks: _Tasks, scratch: _Scratch, lane: int) -> None:
+    """A step of length 0 stays at x: at the start, and on giving up."""
+    search, places, length = scratch.search, scratch.places, scratch.search[_LENGTH, lane]
+    if not (0 < places[_ATTEMPT, lane] < _ATTEMPTS - 1 and length >= 1e-6):
+        search[_LENGTH, lane] = length = 0.0
+    for setting in range(_SIZE + 1):
+        search[setting, lane] = tasks.settings[places[_TASK, lane], places[_PROBE, lane], setting]
+    for day in range(len(scratch.trial)):
+        scratch.trial[day, lane] = scratch.found.x[day, lane] - (
+            length * scratch.step[day, lane] if length else 0.0
         )
-    for report in range(len(ahead.last)):
-        totals[report] = _expected(ahead, scratch, report)[0]
 
 
 @routine
-def _renew(problem: Problem, scratch: Scratch, x: Floats) -> None:
-    """Infections before the first day are taken to equal that day's."""
-    for day in range(len(x)):
-        scratch.infections[day] = math.exp(x[day])
-    for day in range(1, len(x)):
-        pressure, slopes = problem.outside[day], scratch.slopes[day]
-        for lag in range(len(slopes)):
-            slopes[lag] = 0
-        for lag in range(1, len(problem.interval)):
-            part = problem.interval[lag] * scratch.infections[max(day - lag, 0)]
-            slopes[min(lag, day)] -= part
-            pressure += part
-        for lag in range(len(slopes)):
-            slopes[lag] /= pressure
-        slopes[0], scratch.log_r[day] = 1.0, x[day] - math.log(pressure)
+def _judge_trial(tasks: _Tasks, scratch: _Scratch, lane: int) -> bool:
+    """Move to the trial if it is better, or else shorten the step. Returns whether the lane's task is done."""
+    search, places, length, longest = scratch.search, scratch.places, scratch.search[_LENGTH, lane], 0.0
+    places[_ATTEMPT, lane] += 1
+    if length and not search[_TRIED, lane] < search[_COST, lane]:
+        search[_LENGTH, lane] = length / 3
+        return False
+    for day in range(len(scratch.trial)):
+        scratch.found.x[day, lane], step = scratch.trial[day, lane], scratch.next_step[day, lane]
+        scratch.step[day, lane], longest = step, max(longest, abs(step))
+    gain, cost = search[_NEXT_GAIN, lane], search[_TRIED, lane]
+    search[_COST, lane], search[_LENGTH, lane] = cost, min(1.0, 3 / longest)
+    if gain > tasks.tolerance and (length > 0 or places[_ATTEMPT, lane] == 1):
+        return False
+    cost -= gain if gain <= tasks.tolerance else 0.0  # what the next step would have won
+    tasks.evidence[places[_TASK, lane], places[_PROBE, lane]] = -cost - search[_LOG_DETERMINANT, lane] / 2
+    places[_PROBE, lane], places[_ATTEMPT, lane] = places[_PROBE, lane] + 1, 0
+    return bool(places[_PROBE, lane] == tasks.evidence.shape[1])
 
 
 @routine
-def _expected(problem: Problem, scratch: Scratch, report: int) -> tuple[float, int]:
-    """A report's mean. Its derivatives by x are left in `row`, and their number is returned too."""
-    last = problem.last[report]
-    length, mean = min(last + 1, problem.shares.shape[1]), 1e-9
-    for lag in range(length):
-        scratch.row[lag] = problem.shares[report, lag] * scratch.infections[last - lag]
-        mean += scratch.row[lag]
-    while length > 1 and scratch.row[length - 1] == 0:
-        length -= 1
-    return mean, length
+def _share_out(delay: Floats, scratch: _Scratch) -> int:
+    """There is a report here for each day on which one ends in some lane. Returns how far back the longest reaches."""
+    ended_before, shares, longest = scratch.reports.ended_before, scratch.shares, 0
+    for day in range(len(shares)):
+        most, report = 0, ended_before[day]
+        for lane in range(LANES):
+            most = max(most, int(scratch.series.covered[day, lane]))
+        ended_before[day + 1], longest = report + (most > 0), max(longest, most)
+        for lag in range(shares.shape[1] if most else 0):
+            put(shares, report, lag, 0.0)
+        for back in range(most):
+            is_outside = at_least(1.0 - at_least(get(scratch.series.covered, day) - back, 0.0), 0.0)
+            weight = (1.0 - is_outside) * get(scratch.series.weekday, day - back)
+            for lag in range(len(delay)):
+                put(shares, report, back + lag, get(shares, report, back + lag) + weight * delay[lag])
+    return longest + len(delay) - 1
 
 
 @routine
-def _cost(problem: Problem, scratch: Scratch, x: Floats, drift: float, size: float) -> float:
-    """Minus the log posterior, up to what x does not affect. It leaves its gradient and Fisher information."""
-    _renew(problem, scratch, x)
-    row, cost = scratch.row, (x[0] / _START_SD) ** 2 / 2
-    for day in range(len(x)):
-        scratch.gradient[day] = 0
-        for lag in range(scratch.band.shape[1]):
-            scratch.band[day, lag] = 0
-    scratch.gradient[0], scratch.band[0, 0] = x[0] / _START_SD**2, _START_SD**-2
-    for day in range(1, len(x)):
-        kept, sd = (
-            (problem.persistence, drift * problem.volatility[day]) if day > 1 else (0.0, _FIRST_LOG_R_SD)
+def _cost_of_changes(infecting: Floats, persistence: float, scratch: _Scratch) -> Vector:
+    """Minus the log prior of the trial, up to what x does not affect. On day 0, x itself takes the place of ρ."""
+    terms, infections, lags, cost = (
+        scratch.changes,
+        scratch.infections,
+        infecting.shape[1],
+        in_every_lane(0.0),
+    )
+    for day in range(len(infections)):
+        put(infections, day, exp(get(scratch.trial, day)))
+    for day in range(len(infections)):
+        pressure = get(scratch.series.outside, day) if day else in_every_lane(1.0)
+        for lag in range(1, min(day + 1, lags)):
+            pressure = fused(infecting[day, lag], get(infections, day - lag), pressure)
+        put(scratch.per_pressure, day, 1.0 / pressure)
+        put(scratch.found.log_r, day, get(scratch.trial, day) - log(pressure))
+    for day in range(len(infections)):
+        before, kept, sd = (
+            max(day - 1, 0),
+            persistence,
+            get(scratch.search, _DRIFT) * get(scratch.series.volatility, day),
         )
-        change = scratch.log_r[day] - kept * scratch.log_r[day - 1]
-        cost += (change / sd) ** 2 / 2
-        length = min(day + 1, scratch.slopes.shape[1])
-        row[0] = 1
-        for lag in range(1, length):
-            row[lag] = scratch.slopes[day, lag] - kept * scratch.slopes[day - 1, lag - 1]
-        _accumulate(scratch, day, length, change / sd**2, sd**-2)
-    for report in range(len(problem.counts)):
-        mean, length = _expected(problem, scratch, report)
-        count, own = problem.counts[report], size * problem.days[report]
-        cost += (count + own) * math.log(mean + own) - (count * math.log(mean) if count else 0.0)
-        information = own / (mean * (mean + own))
-        _accumulate(scratch, problem.last[report], length, (mean - count) * information, information)
+        if day < 2:
+            kept, sd = 0.0, in_every_lane(_FIRST_LOG_R_SD if day else _START_SD)
+        change, precision = (
+            get(scratch.found.log_r, day) - kept * get(scratch.found.log_r, before),
+            1.0 / (sd * sd),
+        )
+        cost += change * change * precision / 2.0
+        put(terms.slopes, day, change * precision)
+        put(terms.weights, day, precision)
+        last = day * (lags + banded.SPARE) + lags - 1
+        terms.rows.starts[day], terms.ended_before[day + 1] = last - day, day + 1
+        now, earlier = get(scratch.per_pressure, day), kept * get(scratch.per_pressure, before)
+        for lag in range(1, min(day + 1, lags)):
+            through = infecting[before, lag - 1] * earlier - infecting[day, lag] * now
+            put(terms.rows.values, last - lag, through * get(infections, day - lag))
+        put(terms.rows.values, last, 1.0)
+        put(terms.rows.values, last - 1, get(terms.rows.values, last - 1) - kept)
     return cost
 
 
 @routine
-def _accumulate(scratch: Scratch, last: int, length: int, slope: float, information: float) -> None:
-    for lag in range(length):
-        scratch.gradient[last - lag] += slope * scratch.row[lag]
-    banded.add_outer(scratch.band, last, scratch.row, length, information)
+def _cost_of_reports(scratch: _Scratch, reach: int) -> Vector:
+    """Minus the log likelihood of the trial, likewise. A lane with no report on a day has zeros for it."""
+    terms, cost = scratch.reports, in_every_lane(0.0)
+    for day in range(len(scratch.infections)):
+        report = terms.ended_before[day]
+        if report < terms.ended_before[day + 1]:
+            last, mean = report * (reach + banded.SPARE) + reach - 1, in_every_lane(1e-9)
+            terms.rows.starts[report] = last - day
+            for lag in range(min(day + 1, reach)):
+                part = get(scratch.shares, report, lag) * get(scratch.infections, day - lag)
+                put(terms.rows.values, last - lag, part)
+                mean += part
+            for spare in range(banded.SPARE):
+                put(terms.rows.values, last + 1 + spare, 0.0)
+            count, own = (
+                get(scratch.series.counts, day),
+                get(scratch.search, _SIZE) * get(scratch.series.covered, day),
+            )
+            cost += (count + own) * log(mean + own) - count * log(mean)
+            put(terms.weights, report, own / (mean * (mean + own)))
+            put(terms.slopes, report, (mean - count) * get(terms.weights, report))
+    return cost
+
+
+@routine
+def _find_step(scratch: _Scratch, lags: int, reach: int) -> None:
+    """From the trial, with what it would gain, and the log determinant of the Fisher information."""
+    factor, width = scratch.factor, max(lags, reach)
+    log_determinant, gain = in_every_lane(0.0), in_every_lane(0.0)
+    for place in range(len(factor.sums)):
+        put(factor.sums, place, 0.0)
+    for day in range(len(scratch.trial)):
+        gradient = banded.add_column(scratch.changes, lags, day, factor)
+        gradient += banded.add_column(scratch.reports, reach, day, factor)
+        log_determinant += banded.finish_column(factor, width, day, gradient, scratch.next_step)
+        gain += get(scratch.next_step, day) * get(scratch.next_step, day) / 2.0
+    put(scratch.search, _NEXT_GAIN, gain)
+    put(scratch.search, _LOG_DETERMINANT, log_determinant)
+    banded.solve_back(factor, width, scratch.next_step)
+
+
+@routine
+def _find_variances(infecting: Floats, scratch: _Scratch, width: int) -> None:
+    """Of each ρ, from its slopes by x and the factor at the trial."""
+    factor = scratch.factor
+    banded.invert(factor, width)
+    for day in range(1, len(infecting)):
+        first = max(0, day - infecting.shape[1] + 2)
+        for other in range(first, day):
+            share = get(scratch.infections, other) * get(scratch.per_pressure, day)
+            put(factor.factors, other, share * infecting[day, day - other])
+        put(factor.factors, day, -1.0)
+        put(scratch.found.variance, day, banded.quadratic_form(factor, first, day + 1))
