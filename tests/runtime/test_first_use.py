@@ -1,8 +1,8 @@
 import pytest
 
 from kermack.cli import first_use as command_line
-from kermack.engines.binomial import chain_in_lanes
 from kermack.engines.ode import dormand_prince
+from kermack.forecasting.members import seir_steps
 from kermack.runtime import first_use
 
 
@@ -37,7 +37,7 @@ def test_with_no_cache_nothing_is_compiled_ahead(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("command", "engine"), [("forecast", chain_in_lanes._run), ("fit", dormand_prince.solve)]
+    ("command", "engine"), [("forecast", seir_steps._step_in_lanes), ("fit", dormand_prince.solve)]
 )
 def test_a_commands_program_uses_the_engine_that_it_names(command, engine, monkeypatch):
     asked, used = [], []

@@ -5,10 +5,14 @@ from contextlib import AbstractContextManager, nullcontext
 from kermack.cli import output
 from kermack.runtime.first_use import compiling_ahead
 
-_LANES = "chain_in_lanes._run", "engine='binomial', runs=64, check_step=False"
-_ODE = "dormand_prince.solve", "engine='ode'"
-# The engine that a command comes to last, after it has compiled others, with the arguments of a run that needs it.
-_NEEDED_LAST = {"forecast": _LANES, "demo": _LANES, "fit": _ODE}
+_PROJECTION = (
+    "seir_steps._step_in_lanes",
+    "import numpy; from kermack.forecasting.members.seir_steps import seir_steps; "
+    "seir_steps(numpy.ones((1, 4)), numpy.ones((1, 3)), 1, 0)",
+)
+_ODE = "dormand_prince.solve", "import kermack; kermack.simulate('sir', until=1, engine='ode')"
+# The engine that a command comes to last, after it has compiled others, with a program that needs it.
+_NEEDED_LAST = {"forecast": _PROJECTION, "demo": _PROJECTION, "fit": _ODE}
 
 
 def say_compiling() -> None:
@@ -20,6 +24,6 @@ def last_engine_ahead(command: str, arguments: list[str]) -> AbstractContextMana
         return nullcontext()
     from kermack.runtime.executors import available_threads
 
-    engine, options = _NEEDED_LAST[command]
-    program = f"import gc, kermack; gc.set_threshold(100_000); kermack.simulate('sir', until=1, {options})"
+    engine, use = _NEEDED_LAST[command]
+    program = f"import gc; gc.set_threshold(100_000); {use}"
     return compiling_ahead(engine, program) if available_threads() > 1 else nullcontext()
