@@ -8,7 +8,7 @@ import threading
 from contextlib import suppress
 from functools import cache
 from importlib import metadata, resources
-from typing import Any
+from typing import Any, cast
 
 import jinja2
 from markupsafe import Markup
@@ -19,7 +19,8 @@ from kermack.runtime.writing import cache_folder, write_together
 from kermack.text.errors import InputError
 from kermack.text.languages import Language
 
-_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False)
+_as_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
+_LARGEST_WHOLE = 2.0**53
 _ENTRY = "window.vegaEmbed = vegaEmbed;"
 _bundling = threading.Lock()
 
@@ -29,7 +30,8 @@ class ChartStore:
 
     def __init__(self) -> None:
         self._specs: list[Spec] = []
-        self._charts: list[dict[str, Any]] = []
+        self._charts: list[str] = []
+        self._cells = _Cells()
 
     def add(self, chart: Chart) -> int:
         self._charts.append(self._entry(chart))
@@ -37,27 +39,45 @@ class ChartStore:
 
     def inline(self, chart: Chart) -> Markup:
         """As JSON to put beside the chart's element. Only its specification is stored."""
-        return _json(self._entry(chart))
+        return _in_script(self._entry(chart))
 
     def rescaled(self, chart: Chart) -> Markup:
         """The same without its rows, for a chart that shares them with the one before it."""
-        return _json({name: own for name, own in self._entry(chart).items() if name in ("spec", "top")})
+        return Markup(f'{{"spec":{self._number(chart.spec)},"top":{_top(chart)}}}')
 
     def json(self) -> Markup:
-        return _json({"specs": self._specs, "charts": self._charts})
+        return _in_script(f'{{"specs":{_as_json(self._specs)},"charts":[{",".join(self._charts)}]}}')
 
-    def _entry(self, chart: Chart) -> dict[str, Any]:
-        number = next((index for index, spec in enumerate(self._specs) if spec is chart.spec), None)
-        if number is None:
-            if chart.spec not in self._specs:
-                self._specs.append(chart.spec)
-            number = self._specs.index(chart.spec)
-        titles = {"title": chart.title, "subtitle": chart.subtitle}
-        return {"spec": number, "rows": chart.rows, "top": float(f"{chart.top:.6g}"), **titles}
+    def _entry(self, chart: Chart) -> str:
+        cell = self._cells.__getitem__
+        rows = ",".join([f"{cell(name)}:[{','.join(map(cell, own))}]" for name, own in chart.rows.items()])
+        titles = f'"title":{_as_json(chart.title)},"subtitle":{_as_json(chart.subtitle)}'
+        return f'{{"spec":{self._number(chart.spec)},"rows":{{{rows}}},"top":{_top(chart)},{titles}}}'
+
+    def _number(self, spec: Spec) -> int:
+        for number, own in enumerate(self._specs):
+            if own is spec:
+                return number
+        if spec not in self._specs:
+            self._specs.append(spec)
+        return self._specs.index(spec)
 
 
-def _json(value: object) -> Markup:
-    return Markup(_ENCODER.encode(value).replace("<", "\\u003c"))
+class _Cells(dict[object, str]):
+    """Each value as JSON. Rows keep three digits, so the charts of thousands of places share most of theirs."""
+
+    def __missing__(self, value: object) -> str:
+        is_whole = isinstance(value, float) and value.is_integer() and abs(value) < _LARGEST_WHOLE
+        text = self[value] = _as_json(int(cast("float", value)) if is_whole else value)
+        return text
+
+
+def _top(chart: Chart) -> str:
+    return _as_json(float(f"{chart.top:.6g}"))
+
+
+def _in_script(text: str) -> Markup:
+    return Markup(text.replace("<", "\\u003c"))
 
 
 def render(template: str, say: Language, **context: Any) -> str:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from kermack.report.bulletin.files import FORECAST_FILES, forecast_files
 from kermack.report.tables import csv_bytes
-from kermack.runtime.writing import write_together
+from kermack.runtime.writing import Content, write_together
 from kermack.text.languages import Language
 
 if TYPE_CHECKING:
@@ -51,12 +51,13 @@ def save(
     return save_files(KINDS[name].files(result, Language(lang)), Path(folder), KINDS[name].names)
 
 
-def save_files(contents: Mapping[str, bytes], folder: Path, names: tuple[str, ...]) -> list[Path]:
+def save_files(contents: Mapping[str, Content], folder: Path, names: tuple[str, ...]) -> list[Path]:
     """Write `contents`, and remove what an earlier result left under the other `names`, which may be patterns."""
-    ordered = [*(name for name in names if name in contents), *contents]
-    files = {folder / name: contents[name] for name in ordered}
+    files = {folder / name: content for name, content in contents.items()}
     write_together(files, remove=[path for path in existing(folder, names) if path not in files])
-    return list(files)
+    return [
+        folder / name for name in dict.fromkeys([*(name for name in names if name in contents), *contents])
+    ]
 
 
 def existing(folder: Path, names: tuple[str, ...]) -> list[Path]:
@@ -109,7 +110,7 @@ def _serology_files(result: "Serology", say: Language) -> dict[str, bytes]:
 
 class Kind(NamedTuple):
     names: tuple[str, ...]  # of every file that a result of this kind can give
-    files: Callable[[Any, Language], Mapping[str, bytes]]
+    files: Callable[[Any, Language], Mapping[str, Content]]
 
 
 KINDS = {

@@ -16,7 +16,7 @@ def as_text(cell: str) -> str:
     return f"'{cell}" if _FORMULA.match(cell) else cell
 
 
-def csv_bytes(table: pd.DataFrame) -> bytes:
+def csv_bytes(table: pd.DataFrame, header: bool = True) -> bytes:
     """UTF-8, with ISO dates, whole numbers without a decimal point, and blanks for missing values."""
     columns, quoting = [], "none"
     for _, column in table.items():
@@ -30,14 +30,16 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
             columns.append(pa.array(texts, pa.string()).take(pa.array(codes, mask=codes < 0)))
             if any(_NEEDS_QUOTES.search(text) for text in texts):
                 quoting = "needed"
-    header = pd.DataFrame(columns=[as_text(str(name)) for name in table.columns])
     body = pa.BufferOutputStream()
+    if header:
+        names = pd.DataFrame(columns=[as_text(str(name)) for name in table.columns])
+        body.write(names.to_csv(index=False, lineterminator="\n").encode())
     csv.write_csv(
         pa.table(columns, names=[str(index) for index in range(len(columns))]),
         body,
         csv.WriteOptions(include_header=False, quoting_style=quoting),
     )
-    return header.to_csv(index=False, lineterminator="\n").encode() + bytes(body.getvalue())
+    return bytes(body.getvalue())
 
 
 def xlsx_bytes(table: pd.DataFrame) -> bytes:

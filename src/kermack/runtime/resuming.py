@@ -41,10 +41,11 @@ class Resumed:
 
     def keep(self, key: object, results: list[Any]) -> None:
         """A part that is cut short fails its digest, and is done again."""
-        content = pickle.dumps(results)
+        content = pickle.dumps(results, pickle.HIGHEST_PROTOCOL)
         with suppress(OSError):
             self._folder.mkdir(0o700, parents=True, exist_ok=True)
-            self._path(key).write_bytes(hashlib.sha256(content).digest() + content)
+            with self._path(key).open("wb") as file:
+                file.writelines([hashlib.sha256(content).digest(), content])
 
     def hold(self) -> None:
         """Keep the parts after the block too, since its work was stopped early and gave what it had."""

@@ -1,6 +1,7 @@
 """Writing files so that an interruption leaves either the old result or the new one."""
 
 import errno
+import itertools
 import os
 import secrets
 import shutil
@@ -8,10 +9,12 @@ import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeAlias
 
 import platformdirs
 
 from kermack._version import __version__
+from kermack.runtime.executors import abandoned, map_tasks
 from kermack.runtime.signals import signals_deferred
 from kermack.text.errors import InputError
 
@@ -21,30 +24,43 @@ _NAME_SHOWN = (
 )
 
 
+Content: TypeAlias = bytes | Iterator[bytes]  # a file, or its pieces as they are made
+
+
 def cache_folder() -> Path:
     root = os.environ.get("KERMACK_CACHE_DIR") or platformdirs.user_cache_dir("kermack")
     return Path(root) / __version__
 
 
-def write_together(contents: Mapping[Path, bytes], remove: Iterable[Path] = ()) -> None:
+def write_together(contents: Mapping[Path, Content], remove: Iterable[Path] = ()) -> None:
     """Write every file beside its destination, then move them all into place, or else none.
 
-    The files in `remove` go in the same step. A file that is replaced keeps its permissions.
+    The files in `remove` go in the same step. A file that is replaced keeps its permissions. Files that come
+    in pieces are made side by side, and are never held whole.
     """
     staged: dict[Path, Path | None] = dict.fromkeys(remove)
+
+    def stage(path: Path) -> None:
+        content = contents[path]
+        pieces = [content] if isinstance(content, bytes) else content
+        with _writing(path):
+            if path.is_dir():
+                raise InputError("this is a folder. Give the name of a file to write.").at(str(path))
+            if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
+                with path.open("wb") as file:
+                    file.writelines(pieces)
+                return
+            target = Path(os.path.realpath(path))
+            partial = staged[target] = _beside(target, "partial")
+            _stage(pieces, partial, target)
+
     try:
-        for path, content in contents.items():
-            with _writing(path):
-                if path.is_dir():
-                    raise InputError("this is a folder. Give the name of a file to write.").at(str(path))
-                if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
-                    path.write_bytes(content)
-                    continue
-                target = Path(os.path.realpath(path))
-                partial = staged[target] = _beside(target, "partial")
-                _stage(content, partial, target)
-        with signals_deferred():
-            _move_in(staged)
+        map_tasks(
+            stage, list(contents), 1 if all(isinstance(own, bytes) for own in contents.values()) else None
+        )
+        if not abandoned():  # or a file may have been cut short
+            with signals_deferred():
+                _move_in(staged)
     finally:
         _discard(staged.values())
 
@@ -70,7 +86,7 @@ def _beside(target: Path, suffix: str) -> Path:
     return target.with_name(f".{target.name[:_NAME_SHOWN]}.{secrets.token_hex(6)}.{suffix}")
 
 
-def _stage(content: bytes, partial: Path, target: Path) -> None:
+def _stage(pieces: Iterable[bytes], partial: Path, target: Path) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     replaces = target.exists()
     if replaces and not os.access(target, os.W_OK):  # renaming would get round its being read-only
@@ -78,7 +94,7 @@ def _stage(content: bytes, partial: Path, target: Path) -> None:
     # It is private until it has the old file's permissions, since access is checked only on opening.
     mode = 0o600 if replaces else 0o666
     with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
-        file.write(content)
+        file.writelines(itertools.takewhile(lambda _: not abandoned(), pieces))
         file.flush()
         os.fsync(file.fileno())
     if replaces:

@@ -13,6 +13,7 @@ from kermack.data.daily import Daily
 
 LEAST_YEARS, _MOST_YEARS = 3, 10
 _NEIGHBOURS = (0, -7, 7)  # the same week, and one on each side, since seasons do not keep exact time
+_DAYS_BACK = np.arange(7, 0, -1)
 _LOWER_LIMIT = 0.25
 _WEEKS_A_YEAR = 52
 _BUSY_WEEKS = 13  # with a case, in a year of reports
@@ -34,14 +35,14 @@ def epi_week(day: int) -> Week:
 
 def week_totals(daily: Daily, ends: Ints) -> Floats:
     """Of the 7 days to each end, and NaN where the series does not cover them."""
-    running, stops = np.append(0, np.cumsum(daily.counts)), ends - daily.first_day + 1
-    totals = running.take(stops, mode="clip") - running.take(stops - 7, mode="clip")
-    return np.where((stops >= 7) & (stops < len(running)), np.maximum(totals, 0).round(6), np.nan)
+    stops = ends - (daily.first_day - 1)
+    totals = daily.counts.take(stops[..., None] - _DAYS_BACK, mode="clip").sum(axis=-1)
+    return np.where((stops >= 7) & (stops <= len(daily.counts)), np.maximum(totals, 0).round(6), np.nan)
 
 
 def usual_range(daily: Daily, ends: Ints, upper_limit: float) -> Usual | None:
     """From the lower quartile to the quantile `upper_limit` of the same weeks of up to ten earlier years."""
-    if len(daily.counts) < 7 * _WEEKS_A_YEAR * (LEAST_YEARS - 1):
+    if ends[-1] - daily.first_day < 7 * _WEEKS_A_YEAR * LEAST_YEARS - 7:
         return None
     earlier = np.array([_in_earlier_years(int(end)) for end in ends])
     totals = week_totals(daily, earlier[:, :, None] + np.array(_NEIGHBOURS))

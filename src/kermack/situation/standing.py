@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from kermack._types import Floats, Ints
+from kermack.runtime.caching import cached_property
 from kermack.situation.attention import LEVELS, AttentionRule, Signs
 from kermack.situation.rt.trend import FALLING, RISING
 from kermack.text.messages import Message
@@ -69,19 +69,19 @@ class Standing:
     def is_current(self) -> bool:
         return self.weeks is not None and self.doubt != "stale"
 
-    @property
+    @cached_property
     def reported(self) -> float | None:
         return _known(self.weeks.reported[-1]) if self.weeks and self.is_current else None
 
-    @property
+    @cached_property
     def estimate(self) -> float | None:
-        return _known(self.weeks.final[-1].round()) if self.weeks and self.is_current else None
+        return _known(np.rint(self.weeks.final[-1])) if self.weeks and self.is_current else None
 
     @property
     def is_nowcast(self) -> bool:
         return self.weeks is not None and math.isfinite(self.weeks.high[-1])
 
-    @property
+    @cached_property
     def count(self) -> float | None:
         """The last week's estimate, or what was reported where there is none."""
         return self.reported if self.estimate is None else self.estimate
@@ -90,7 +90,7 @@ class Standing:
     def per_100k(self) -> float | None:
         return 1e5 * self.count / self.population if self.count is not None and self.population else None
 
-    @property
+    @cached_property
     def count_judged(self) -> float | None:
         """What the level goes by. Where the last weeks are incomplete, that is at least the last complete one."""
         usable = self.last_usable_week
@@ -108,7 +108,7 @@ class Standing:
             return None
         if self.weeks.high[-1] > _VAGUE_NOWCAST * self.weeks.low[-1]:
             return None
-        before = float(self.weeks.final[-2].round())
+        before = float(np.rint(self.weeks.final[-2]))
         change = self.estimate / before - 1 if before >= _LEAST_TO_COMPARE else None
         reported = self.weeks.reported[-1]
         is_filled_in = not self.is_nowcast and self.estimate > (1 + NOTABLE_CHANGE) * reported
@@ -123,7 +123,7 @@ class Standing:
             self.count_judged, self.per_100k_judged, self.usual.high if self.usual else None, self.trend
         )
 
-    @property
+    @cached_property
     def level(self) -> str | None:
         return self.signs.level if self.signs else None
 

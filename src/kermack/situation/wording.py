@@ -54,7 +54,7 @@ _SMALL_PERCENT = 0.005  # which rounds to none
 def rounded(value: float, digits: int = 2) -> float:
     """To a whole number with few digits, since a forecast does not know its last ones."""
     places = digits - 1 - math.floor(math.log10(value)) if value >= 1 else 0
-    return round(value, min(places, 0))
+    return round(float(value), min(places, 0))
 
 
 def about(say: Language, value: float, digits: int = 2) -> str:
@@ -65,6 +65,7 @@ def span(say: Language, low: float, high: float, digits: int = 2) -> str:
     return say("{low} to {high}", low=about(say, low, digits), high=about(say, high, digits))
 
 
+@lru_cache(maxsize=1024)
 def day_name(say: Language, calendar: Calendar, day: int) -> str:
     label = calendar.label(day)
     return say("day {number:d}", number=label) if isinstance(label, int) else say.format_field(label, "")

@@ -25,7 +25,8 @@ class Language(Wording):
         return template if self.code == "en" else translations(self.code).get(template, template)
 
     def number(self, value: Any, spec: str = "") -> str:
-        return super().number(value, spec).translate(self._marks)
+        text = super().number(value, spec)
+        return text if self.code == "en" else text.translate(self._marks)
 
     def format_field(self, value: Any, format_spec: str) -> str:
         if isinstance(value, datetime.date):

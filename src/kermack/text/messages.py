@@ -1,7 +1,7 @@
 """Sentences kept as a template and its values, so that they can be shown in any language."""
 
 import string
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any, Self
@@ -47,29 +47,34 @@ class Wording(string.Formatter):
     """Fills in messages in plain English. Subclasses translate them."""
 
     def __call__(self, template: str, /, **values: Any) -> str:
-        return self.say(Message(template, **values))
+        return self._filled(template, values)
 
     def translate(self, template: str) -> str:
         return template
 
     def say(self, message: Message) -> str:
-        parts, values = _parsed(self.translate(message.template)), message.values
-        return "".join(
-            [text + self.format_field(values[name], spec) if name else text for text, name, spec in parts]
-        )
+        return self._filled(message.template, message.values)
+
+    def _filled(self, template: str, values: Mapping[str, Any]) -> str:
+        filled = ""
+        for text, name, spec in _parsed(self.translate(template)):
+            filled += text + self.format_field(values[name], spec) if name else text
+        return filled
 
     def number(self, value: Any, spec: str = "") -> str:
         if not spec:
-            whole = isinstance(value, Integral) or float(value).is_integer()
+            whole = isinstance(value, (int, Integral)) or float(value).is_integer()
             spec = ",.0f" if whole and abs(value) < 1e15 else ",.6g"
         return format(value, spec)
 
     def format_field(self, value: Any, format_spec: str) -> str:
+        if isinstance(value, str):  # first, since asking whether it is a `Real` takes long
+            return without_credentials(format(value, format_spec))
         if isinstance(value, Message):
             return self.say(value)
         if isinstance(value, list):
             return ", ".join(self.format_field(item, format_spec) for item in value)
-        if isinstance(value, Real):
+        if isinstance(value, (float, int, Real)):
             return self.number(value, format_spec)
         return without_credentials(format(value, format_spec))
 

@@ -45,6 +45,7 @@ def bulletin(request, shared):
     if request.param == "towns":
         data = kermack.read(shared / "data" / name, regions=data.regions[::9])
     files = forecast_files(kermack.forecast(data, as_of=origin, track_record=False, runs=64), Language("en"))
+    files = {name: b"".join(pieces) for name, pieces in files.items()}
     report = files["report.html"].decode()
     situation, quantiles = (pd.read_csv(io.BytesIO(files[f"{own}.csv"])) for own in ("situation", "forecast"))
     if packed := re.search(r'id="packed">(.*?)</script>', report):

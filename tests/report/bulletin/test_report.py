@@ -112,7 +112,9 @@ def test_tables_that_are_written_in_parts_are_whole(result, monkeypatch):
     monkeypatch.setattr(files, "_REGIONS_AT_ONCE", 3)
     written = files.forecast_files(result, Language("en"))
     for name, table in (("rt", result.rt), ("projection", result.projection)):
-        found, whole = (pd.read_csv(io.BytesIO(text)) for text in (written[f"{name}.csv"], csv_bytes(table)))
+        found, whole = (
+            pd.read_csv(io.BytesIO(text)) for text in (b"".join(written[f"{name}.csv"]), csv_bytes(table))
+        )
         pd.testing.assert_frame_equal(found, whole, rtol=0, atol=1e-6)
 
 

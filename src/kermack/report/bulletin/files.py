@@ -1,12 +1,12 @@
 """The files of a saved forecast."""
 
-import io
-from collections.abc import Callable
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
 
+import numpy as np
+
+from kermack._types import Floats
 from kermack.report.tables import csv_bytes
-from kermack.runtime.executors import map_tasks
 from kermack.text.languages import Language
 
 if TYPE_CHECKING:
@@ -31,48 +31,54 @@ _DECIMALS, _LARGEST_WHOLE = 6, 2.0**53
 _REGIONS_AT_ONCE = 200
 
 
-def forecast_files(result: "Forecast", say: Language) -> dict[str, bytes]:
+def forecast_files(result: "Forecast", say: Language) -> dict[str, Iterator[bytes]]:
+    """Nothing is made until it is read. The slowest come first, since they are made side by side."""
     from kermack.forecasting.record import record_of
-    from kermack.forecasting.run import projection_of, rt_table_of, situation_in
+    from kermack.forecasting.run import projection_of, rt_table_of, situation_in, workings_of
     from kermack.report.bulletin.forecast_report import forecast_report
 
-    situation = situation_in(result, say)  # first, since the report then finds each place worked out
-    makers: dict[str, Callable[[], bytes]] = {  # the slowest first, since they are made side by side
-        "report.html": lambda: forecast_report(result, say).encode(),
-        "projection.csv": lambda: _in_parts(result, projection_of),
-        "rt.csv": lambda: _in_parts(result, rt_table_of),
-        "chances.csv": lambda: csv_bytes(result.chances),
-        "forecast.csv": lambda: csv_bytes(result.quantiles),
-        "situation.csv": lambda: csv_bytes(situation),
-        "run.json": lambda: record_of(result, say.code),
+    files = {
+        "report.html": _later(lambda: forecast_report(result, say).encode()),
+        "projection.csv": _in_parts(result, projection_of),
+        "rt.csv": _in_parts(result, rt_table_of),
+        "chances.csv": _later(lambda: csv_bytes(result.chances)),
+        "forecast.csv": _later(lambda: csv_bytes(result.quantiles)),
+        "run.json": _later(lambda: record_of(result, say.code)),
+        "situation.csv": _later(lambda: csv_bytes(situation_in(result, say))),
     }
-    if (nowcast := result.nowcast) is not None:
-        makers["nowcast.csv"] = lambda: csv_bytes(nowcast)
+    if workings_of(result).completed.unsettled:
+        files["nowcast.csv"] = _later(lambda: csv_bytes(workings_of(result).completed.table()))
     for name, table in (
         ("model_forecast.csv", result.model_quantiles),
         ("model_scores.csv", result.model_scores),
     ):
         if table is not None:
-            makers[name] = partial(csv_bytes, table)
-    return dict(zip(makers, map_tasks(lambda name: makers[name](), list(makers)), strict=True))
+            files[name] = iter([csv_bytes(table)])
+    return files
 
 
-def _in_parts(result: "Forecast", table_of: "Callable[[Forecast, list[str]], pd.DataFrame]") -> bytes:
+def _later(make: Callable[[], bytes]) -> Iterator[bytes]:
+    yield make()
+
+
+def _in_parts(
+    result: "Forecast", table_of: "Callable[[Forecast, list[str]], pd.DataFrame]"
+) -> Iterator[bytes]:
     """A few regions at a time, since the whole table can have millions of rows."""
     from kermack.forecasting.run import workings_of
 
-    regions, file = list(workings_of(result).regions), io.BytesIO()
+    regions, has_begun = list(workings_of(result).regions), False
     for first in range(0, len(regions), _REGIONS_AT_ONCE):
         table = table_of(result, regions[first : first + _REGIONS_AT_ONCE])
         if len(table):
-            text = csv_bytes(
-                table.assign(**{str(name): _short(table[name]) for name in table.select_dtypes(float)})
-            )
-            file.write(memoryview(text)[text.index(b"\n") + 1 if file.tell() else 0 :])
-    return file.getvalue() or csv_bytes(table_of(result, []))
+            short = {str(name): _short(table[name].to_numpy()) for name in table.select_dtypes(float)}
+            yield csv_bytes(table.assign(**short), header=not has_begun)
+            has_begun = True
+    if not has_begun:
+        yield csv_bytes(table_of(result, []))
 
 
-def _short(column: "pd.Series[float]") -> "pd.Series[Any]":
+def _short(column: Floats) -> np.ndarray:
     """Whole numbers are quicker to write."""
-    is_whole = ((column == column.round()) & (column.abs() < _LARGEST_WHOLE)).all()
-    return column.astype("int64") if is_whole else column.round(_DECIMALS)
+    is_whole = (column == np.rint(column)).all() and np.abs(column).max() < _LARGEST_WHOLE
+    return column.astype(np.int64) if is_whole else column.round(_DECIMALS)

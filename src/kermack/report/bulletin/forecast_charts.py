@@ -33,6 +33,7 @@ NEAR_WEEKS = 8  # of a forecast. A longer one also gets a chart of its own
 _SEASON_PAST, _SEASON_AHEAD = 39, 13
 _TICKS = 6
 _BAND_COLUMNS = {name: list(LEVELS).index(level) for name, level in BANDS.items()}
+_MIDDLE = list(BANDS).index("median")
 _USUAL_KEY = "#b9e0d6"  # green, as the band lets the page show through it
 _HEADROOM = 1.08
 _UNBOUNDED_DAYS = 56  # how much is drawn of a projection that has no population to run out of
@@ -44,8 +45,8 @@ def named_levels(quantiles: Floats) -> dict[str, Floats]:
 
 def drawn_scenario(quantiles: Floats, bounded: bool) -> dict[str, Floats]:
     """As far as its middle line goes."""
-    fan = dict(zip(BANDS, (quantiles if bounded else quantiles[:_UNBOUNDED_DAYS]).T, strict=True))
-    return {name: values[np.isfinite(fan["median"])] for name, values in fan.items()}
+    drawn = quantiles if bounded else quantiles[:_UNBOUNDED_DAYS]
+    return dict(zip(BANDS, drawn[np.isfinite(drawn[:, _MIDDLE])].T, strict=True))
 
 
 class ForecastCharts:
@@ -57,7 +58,7 @@ class ForecastCharts:
         self._rt_spec, self._projection_spec = cache(self._build_rt), cache(self._build_projection)
 
     def weekly_ends(self, weeks: Weeks, ahead: int) -> Ints:
-        return np.append(weeks.ends[-_past_weeks(ahead) :], self._timeline.week_ends[:ahead])
+        return np.concatenate([weeks.ends[-_past_weeks(ahead) :], self._timeline.week_ends[:ahead]])
 
     def weekly(self, series: str, weeks: Weeks, quantiles: Floats, usual: Usual | None) -> Chart:
         """`usual` is for `weekly_ends`."""
@@ -112,21 +113,21 @@ class ForecastCharts:
         """None if no recent day has an Rt that a reader may be shown."""
         last = rt.current % len(legible)
         days = np.arange(last, max(-1, last - 7 * _PAST_WEEKS), -self._step)[::-1]
-        if legible[days].sum() < 2:
+        if np.count_nonzero(legible := legible[days]) < 2:
             return None
         shown = {
-            name: np.where(legible[days], rt.columns[name][days], np.nan)
+            name: np.where(legible, rt.columns[name][days], np.nan)
             for name in ("noisy_q025", "median", "noisy_q975")
         }
         rows = columns(self._calendar, {"x": rt.columns["date"][days], **shown})
-        return Chart(self._rt_spec(), rows, max(2.05, 1.25 * float(np.nanmax(shown["median"]))))
+        return Chart(self._rt_spec(), rows, max(2.05, 1.25 * float(np.fmax.reduce(shown["median"]))))
 
     def projection(self, series: str, daily: Daily, fan: dict[str, Floats]) -> tuple[Chart, Chart]:
         """On a linear scale and on a log one, with the same rows."""
         week, count = min(7, len(daily.counts)), len(fan["median"])
         mean = np.convolve(daily.counts[-_PAST_DAYS - week :], np.ones(week) / week, "valid")[-_PAST_DAYS:]
         past = {"x": daily.days[-len(mean) :], "count": mean}
-        spoken_of = [int(np.argmax(fan["median"])), count - 1] if count else []
+        spoken_of = [int(fan["median"].argmax()), count - 1] if count else []
         days = np.array(sorted({*range(0, count, self._step), *spoken_of}), int)
         highest, least = _highest(fan["q975"]), max(_highest(fan["median"]), float(mean.max()))
         top = _HEADROOM * max(min(highest, 2 * _highest(fan["q75"]) + 4), least)
@@ -147,7 +148,7 @@ class ForecastCharts:
 
     @staticmethod
     def _start_of_fan(past: Weeks) -> dict[str, np.ndarray]:
-        known = np.flatnonzero(np.isfinite(past.final))[-1:]
+        known = np.isfinite(past.final).nonzero()[0][-1:]
         final = past.final[known]
         limits = {"q025": np.fmin(past.low[known], final), "q975": np.fmax(past.high[known], final)}
         return {"x": past.ends[known], **dict.fromkeys(BANDS, final), **limits}

@@ -4,6 +4,7 @@ import base64
 import gzip
 import json
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 from markupsafe import Markup
 
@@ -20,10 +21,12 @@ def packed_places(views: Views, row: Macro, page: Macro) -> Markup:
     rows = [
         [views.numbers.get(parents.get(own.key, ""), -1), own.name, _orders(own), row(own)] for own in places
     ]
-    pages = [
-        _packed([page(own) for own in places[first : first + _PAGES_IN_A_PACK]])
-        for first in range(0, len(places), _PAGES_IN_A_PACK)
-    ]
+    with ThreadPoolExecutor(1) as compressor:  # which can use the other core
+        packs = [
+            compressor.submit(_packed, [page(own) for own in places[first : first + _PAGES_IN_A_PACK]])
+            for first in range(0, len(places), _PAGES_IN_A_PACK)
+        ]
+        pages = [pack.result() for pack in packs]
     return Markup(json.dumps({"rows": _packed(rows), "pages": pages, "size": _PAGES_IN_A_PACK}))
 
 

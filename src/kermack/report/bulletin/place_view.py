@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from kermack.forecasting.run import Forecast, workings_of
 from kermack.report.bulletin import sentences
 from kermack.report.bulletin.forecast_charts import NEAR_WEEKS, ForecastCharts, drawn_scenario, named_levels
 from kermack.report.charts.specifications import Chart
+from kermack.runtime.caching import cached_property
 from kermack.situation import wording
 from kermack.situation.rt.trend import TRENDS
 from kermack.text.languages import Language
@@ -202,7 +203,7 @@ class RegionView:
         if self.standing.weeks is None:
             return ""
         counts = self.standing.weeks.final[-_CURVE_WEEKS:]
-        heights = _CURVE_HEIGHT * (1 - counts / np.nanmax(counts, initial=10))
+        heights = _CURVE_HEIGHT * (1 - counts / np.fmax.reduce(counts, initial=10))
         return " ".join(
             f"{_CURVE_STEP * week},{height:.0f}"
             for week, height in enumerate(heights.tolist(), _CURVE_WEEKS - len(counts))
@@ -239,14 +240,13 @@ class RegionView:
         """The scenario's line, in words."""
         views = self._views
         first_day, name = views.workings.timeline.last_day + 1, SERIES_NAMES[self._main]
-        text = sentences.scenario(
-            self._say, views.calendar, first_day, self._scenario["median"], name, self._region.rising
-        )
-        if self._region.population or not sentences.rises(self._scenario["median"]):
+        line = self._scenario["median"]
+        text = sentences.scenario(self._say, views.calendar, first_day, line, name, self._region.rising)
+        if self._region.population or not sentences.rises(line):
             return text
         return f"{text} {self._say('No peak can be given without the population.')}"
 
-    @property
+    @cached_property
     def late_weeks(self) -> list[tuple[str, Cell, Cell, Cell]]:
         """For the last few weeks: each one's end, what was reported, what is to come, and the final count."""
         say, weeks, rows = self._say, self.standing.weeks, []

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from kermack._types import Floats
@@ -153,7 +152,7 @@ def scenario(
     """What the drawn line does. `rising` is the share of the runs that rise."""
     if not len(line):
         return say("The scenario cannot be followed without the population.")
-    top = int(np.argmax(line))
+    top = int(line.argmax())
 
     def at(day: int) -> dict[str, object]:
         return {

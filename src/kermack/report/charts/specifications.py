@@ -21,7 +21,7 @@ PALE = "#f3d9b8"  # for what is expected but not yet reported
 # Okabe and Ito's hues, darker where they would be faint on white.
 PALETTE = (BLUE, ORANGE, GREEN, "#c46a9e", "#d99a00", "#56b4e9", INK, "#8c8c8c")
 _MILLISECONDS_PER_DAY = 86_400_000
-_LARGEST_WHOLE = 2.0**53
+_POWERS_OF_TEN = 10.0 ** np.arange(23)
 _KEY_SHAPES = {"area": "square", "line": "M-1,-0.22H1V0.22H-1Z"}
 _ROUNDING = 1.005  # rows keep three digits, so a value at the top of the axis may be given as just above it
 
@@ -51,14 +51,11 @@ def columns(calendar: Calendar, *parts: Mapping[str, Any]) -> dict[str, list[flo
 
 def _compact(values: Floats) -> list[list[float | None]]:
     """To three digits, or to a whole number if that keeps more."""
-    known = np.isfinite(values)
-    sizes = np.abs(values, out=np.ones(values.shape), where=known & (values != 0))
-    factors = 10.0 ** np.minimum(np.maximum(2 - np.floor(np.log10(sizes)), 0), 22)
-    rounded = np.rint(values * factors) / factors
-    whole = (rounded == np.rint(rounded)) & (sizes < _LARGEST_WHOLE) & known
-    found = np.full(values.shape, None)
-    found[known & ~whole], found[whole] = rounded[known & ~whole], rounded[whole].astype(np.int64)
-    return list(found.tolist())
+    digits = np.log10(np.fmin(np.fmax(np.abs(values), 1e-20), 100))
+    factors = _POWERS_OF_TEN.take(2 - np.floor(digits).astype(np.intp))
+    rounded = (np.rint(values * factors) / factors).astype(object)
+    rounded[~np.isfinite(values)] = None
+    return list(rounded.tolist())
 
 
 def style(say: Language) -> Spec:
