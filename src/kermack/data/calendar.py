@@ -11,6 +11,7 @@ from kermack._types import Ints
 from kermack.text.errors import InputError
 
 EPOCH = datetime.date(1970, 1, 1)
+_SECONDS_A_DAY = 86_400
 A_SATURDAY, A_MONDAY = 2, 4  # 3 and 5 January 1970
 
 
@@ -21,10 +22,15 @@ class Calendar:
     dated: bool = True
 
     def days(self, column: "pd.Series[Any]") -> Ints:
+        values = column.to_numpy()
+        if values.dtype == "datetime64[s]":  # NumPy's own conversion takes several times as long
+            return np.asarray(values.view(np.int64) // _SECONDS_A_DAY)
         return column.to_numpy("datetime64[D]" if self.dated else None).astype(np.int64)
 
     def column(self, days: Ints) -> np.ndarray:
-        return days.astype("datetime64[D]").astype("datetime64[s]") if self.dated else days
+        return (
+            (days.astype(np.int64, copy=False) * _SECONDS_A_DAY).view("datetime64[s]") if self.dated else days
+        )
 
     def label(self, day: int) -> datetime.date | int:
         return EPOCH + datetime.timedelta(days=int(day)) if self.dated else int(day)

@@ -1,7 +1,8 @@
 """One region's counts with a value for every day, which is what estimates start from."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from kermack.text.errors import RegionError
 from kermack.text.messages import Note
 
 _MOST_DAYS = 200 * 366
+_COVERED, RECENT_DAYS = 0.9, 28
 
 
 @dataclass(frozen=True)
@@ -52,19 +54,26 @@ class Daily:
         )
 
 
+def reported_rows(rows: Rows, series: str) -> tuple[Ints, Floats]:
+    """The days that have a report, and their counts."""
+    missing = np.isnan(rows[series])
+    return (rows["day"][~missing], rows[series][~missing]) if missing.any() else (rows["day"], rows[series])
+
+
 def repaired_reports(data: Incidence, rows: Rows, series: str, repair: bool = True) -> Reports:
     """From the region's first report to its last. Only `rows` are used, so nothing later can leak in."""
     require_days_or_weeks(data)
-    values = rows[series]
-    present = ~np.isnan(values)
-    if not present.any():
+    days, values = reported_rows(rows, series)
+    if not len(days):
         raise RegionError("no {series} are reported.", series=SERIES_NAMES[series])
-    days = rows["day"][present]
     if days[-1] - days[0] > _MOST_DAYS:
         raise RegionError("the dates span over 200 years. Check the first and the last.")
-    spacing = data.spacing if not ((days - days[0]) % data.spacing).any() else 1
-    counts = np.full((days[-1] - days[0]) // spacing + 1, np.nan)
-    counts[(days - days[0]) // spacing] = values[present]
+    spacing = 1 if data.spacing == 1 or ((days - days[0]) % data.spacing).any() else data.spacing
+    if (periods := (days[-1] - days[0]) // spacing + 1) == len(days):
+        counts = values.copy()
+    else:
+        counts = np.full(periods, np.nan)
+        counts[(days - days[0]) // spacing] = values
     uneven = spacing != data.spacing
     reports = Reports(
         counts,
@@ -89,17 +98,15 @@ def daily_counts(data: Incidence, rows: Rows, series: str, repair: bool = True) 
     if spacing > 1:
         inside = {index for start, stop in periods.items() for index in range(start, stop)}
         periods |= {index: index + 1 for index in range(end) if index not in inside}
-    imported = np.zeros(len(reports.counts))
-    if series == "cases" and "imported" in rows:
-        known = ~np.isnan(rows[series])
-        imported[(rows["day"][known] - reports.first_day) // spacing] = np.nan_to_num(rows["imported"][known])
-        for start, stop in reports.shared:
-            imported[start:stop] = imported[start:stop].mean()
-    imported = np.clip(imported, 0, np.maximum(reports.counts, 0))
+    has_imports = series == "cases" and "imported" in rows
+
+    def by_day(counts: Floats) -> Floats:
+        return counts[:end] if spacing == 1 else np.repeat(counts[:end] / spacing, spacing)
+
     return Daily(
         reports.first_day - spacing + 1,
-        np.repeat(reports.counts[:end] / spacing, spacing),
-        np.repeat(imported[:end] / spacing, spacing),
+        by_day(reports.counts),
+        by_day(_imported(reports, rows)) if has_imports else _zeros(end * spacing),
         float(reports.aside.sum()),
         tuple((spacing * start, spacing * stop) for start, stop in sorted(periods.items())),
         tuple(spacing * index for index in reports.guessed),
@@ -107,18 +114,44 @@ def daily_counts(data: Incidence, rows: Rows, series: str, repair: bool = True) 
     )
 
 
-def pooled(parts: Iterable[Daily]) -> Daily | None:
-    """Their sum, to the last day that nine tenths of the recent cases reach.
+def _imported(reports: Reports, rows: Rows) -> Floats:
+    imported, known = np.zeros(len(reports.counts)), ~np.isnan(rows["cases"])
+    imported[(rows["day"][known] - reports.first_day) // reports.spacing] = np.nan_to_num(
+        rows["imported"][known]
+    )
+    for start, stop in reports.shared:
+        imported[start:stop] = imported[start:stop].mean()
+    return np.clip(imported, 0, np.maximum(reports.counts, 0))
 
-    Those that stop sooner are left out, since they would look like a fall.
+
+@lru_cache(maxsize=16)
+def _zeros(days: int) -> Floats:
+    """Thousands of regions share them."""
+    zeros = np.zeros(days)
+    zeros.flags.writeable = False
+    return zeros
+
+
+def covered_to(last_days: Sequence[int], sizes: Sequence[float]) -> int:
+    """The last day of a sum: the latest that parts with nine tenths of the recent cases reach.
+
+    After it too many are silent, and their sum would look like a fall. `sizes` are of each part's last `RECENT_DAYS`.
     """
-    parts = sorted(parts, key=lambda part: part.last_day)
-    parts = [part for part in parts if part.last_day > parts[-1].last_day - 28]
+    order = np.argsort(last_days, kind="stable")
+    ends, weights = np.take(last_days, order), np.abs(np.take(sizes, order)) + 1e-9
+    running = np.cumsum(weights * (ends > ends[-1] - RECENT_DAYS))
+    return int(ends[np.searchsorted(running, (1 - _COVERED) * running[-1])])
+
+
+def pooled(parts: Sequence[Daily]) -> Daily | None:
+    """Their sum, as far as it is covered. Those that stop sooner are left out, since they would look like a fall."""
     if not parts:
         return None
-    recent = np.cumsum([abs(part.counts[-28:].sum()) + 1e-9 for part in parts])
-    parts = parts[int(np.searchsorted(recent, 0.1 * recent[-1])) :]
-    first_day, last_day = min(part.first_day for part in parts), parts[0].last_day
+    last_day = covered_to(
+        [part.last_day for part in parts], [part.counts[-RECENT_DAYS:].sum() for part in parts]
+    )
+    parts = [part for part in parts if part.last_day >= last_day]
+    first_day = min(part.first_day for part in parts)
     counts, imported = np.zeros((2, last_day - first_day + 1))
     for part in parts:
         kept = max(0, last_day - part.first_day + 1)

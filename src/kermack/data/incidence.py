@@ -223,11 +223,14 @@ def notes_of_regions(data: Incidence) -> list[Note]:
 
 def fingerprint(data: Incidence) -> str:
     """Of all that a result can depend on."""
-    digest = hashlib.sha256(pd.util.hash_pandas_object(data.table, index=False).to_numpy().tobytes())
-    timing = timing_of(data)
-    for part in (timing.reports, timing.published):
-        if part is not None:
-            digest.update(pd.util.hash_pandas_object(part, index=False).to_numpy().tobytes())
+    digest, timing = hashlib.sha256(), timing_of(data)
+    for part in (data.table, timing.reports, timing.published):
+        for name, column in () if part is None else part.items():
+            is_coded = isinstance(column.dtype, pd.CategoricalDtype)
+            values = np.ascontiguousarray(column.cat.codes if is_coded else column)
+            labels = column.cat.categories.tolist() if is_coded else []
+            digest.update(repr((name, values.dtype, len(values), labels)).encode())
+            digest.update(values.view(np.uint8))
     facts = (
         (timing.issued, timing.dated_by, disease_of(data)),
         list(data.table),
@@ -242,12 +245,12 @@ def fingerprint(data: Incidence) -> str:
 
 def rows_by_region(data: Incidence) -> dict[str, Rows]:
     """The rows of every region of the file that has any. Slicing a DataFrame would cost more than using them."""
-    table, names = data.table, data.table["region"].cat.categories
+    table, names = data.table, data.table["region"].cat.categories.tolist()
     columns = {
         name: table[name].to_numpy(float) for name in (*SERIES, "imported", "population") if name in table
     }
     columns["day"], codes = data.calendar.days(table["date"]), table["region"].cat.codes.to_numpy()
-    edges = np.flatnonzero(np.diff(codes, prepend=-1, append=-1)).tolist()
+    edges = [0, *(np.flatnonzero(codes[1:] != codes[:-1]) + 1).tolist(), len(codes)] if len(codes) else []
     return {
         str(names[codes[first]]): {name: values[first:end] for name, values in columns.items()}
         for first, end in itertools.pairwise(edges)

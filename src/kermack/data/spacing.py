@@ -37,3 +37,9 @@ def require_days_or_weeks(data: Incidence) -> None:
             "the rows are a month or more apart, which is too coarse for Rt and forecasts. Give daily or weekly "
             "counts. These can still be read, or fitted with a model."
         ).at(data.place)
+
+
+def years_of(days: Ints) -> Ints:
+    """By a table of the days that they span, which is far quicker for millions."""
+    first = days.min()
+    return np.asarray((month_numbers(np.arange(first, days.max() + 1)) // 12 + 1970).take(days - first))

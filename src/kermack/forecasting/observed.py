@@ -1,13 +1,12 @@
 """What is known at an origin: every region's repaired series, and the weeks to forecast."""
 
-from functools import cached_property
-
 import numpy as np
 
 from kermack.data.daily import Daily, daily_counts
 from kermack.data.incidence import SERIES_NAMES, Incidence, Rows, main_series, rows_by_region, timing_of
 from kermack.forecasting.settings import ForecastSettings
 from kermack.forecasting.timeline import Timeline
+from kermack.runtime.caching import cached_property
 from kermack.situation.rt.estimates import Doubts
 from kermack.situation.rt.reconstruction import reconstructed
 from kermack.situation.rt.run import completed_for
@@ -84,7 +83,7 @@ class Observed:
         if initial and "S" in initial:
             return sum(initial.values())
         known = rows.get("population", np.zeros(0))
-        known = known[known >= 1]
+        known = known if len(known) and known[-1] >= 1 else known[known >= 1]
         return float(known[-1]) if len(known) else None
 
     @cached_property

@@ -2,7 +2,6 @@
 
 import itertools
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from kermack._types import Bools, Floats, Ints
 from kermack.data.daily import Daily
 from kermack.data.incidence import Incidence
 from kermack.forecasting.observed import Observed
+from kermack.runtime.caching import cached_property
 
 _MOST_WEEKS = 12 * 53
 _LEAST_DAYS_OF_WEEK = 3
@@ -109,13 +109,14 @@ def reported_weeks(data: Incidence, series: str, regions: list[str], week_ends: 
     days, counts = data.calendar.days(table["date"]), table[series].to_numpy()
     is_known = ~np.isnan(counts)
     inside = is_known & (days > week_ends[0] - 7) & (days <= week_ends[-1])
+    kept = slice(None) if inside.all() else inside
     # The regions that were not asked for go to one more row.
     rows = np.array([row_of.get(name, len(regions)) for name in table["region"].cat.categories])
-    cell = (rows * len(week_ends))[table["region"].cat.codes.to_numpy()[inside]]
-    cell += (days[inside] - (week_ends[0] - 6)) // 7
+    cell = (rows * len(week_ends))[table["region"].cat.codes.to_numpy()[kept]]
+    cell += (days[kept] - (week_ends[0] - 6)) // 7
     sums, reports = (
         np.bincount(cell, weights, (len(regions) + 1) * len(week_ends)).reshape(-1, len(week_ends))[:-1]
-        for weights in (counts[inside], None)
+        for weights in (counts[kept], None)
     )
     return np.where(
         (reports > 0) & (week_ends <= days.max(initial=week_ends[0] - 1, where=is_known)),

@@ -22,14 +22,18 @@ def to_utf8(content: bytes, encoding: str | None, notes: list[Note]) -> bytes:
     for signature, kind in signatures.NAMES.items():
         if content.startswith(signature):
             raise InputError("this is {kind}. Unpack it or save it as CSV, and give that file.", kind=kind)
-    text = _recode(content, encoding or marked_encoding(content), notes).replace(codecs.BOM_UTF8, b"")
+    text = _recode(content, encoding or marked_encoding(content), notes)
+    if codecs.BOM_UTF8[:1] in text:  # one byte is found many times faster than several
+        text = text.replace(codecs.BOM_UTF8, b"")
     if b"\0" in text:
         raise InputError("this is not a text file. Save it as CSV, or name its encoding with --encoding.")
     if _WEB_PAGE.match(text):
         raise InputError("this is a web page. Give the CSV file itself: on GitHub, its Raw link.")
     if _JSON.match(text):
         raise InputError("this is JSON. Save the counts as CSV, and give that file.")
-    return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n").removesuffix(b"\x1a")
+    if b"\r" in text:
+        text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return text.removesuffix(b"\x1a")
 
 
 def known_encoding(name: str) -> str:

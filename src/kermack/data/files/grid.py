@@ -6,7 +6,6 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,10 +18,12 @@ from pyarrow import csv as arrow_csv
 from kermack._types import Bools, Ints
 from kermack.data.files.encoding import to_utf8
 from kermack.data.files.outline import Outline, outline
+from kermack.runtime.caching import cached_property
+from kermack.runtime.executors import map_tasks
 from kermack.text.errors import InputError, located
 from kermack.text.messages import Message, Note
 
-_CHUNK_ROWS = 50_000
+_CHUNK_ROWS, _FEW_COLUMNS = 50_000, 6
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
 
 
@@ -40,7 +41,7 @@ class Column:
         encoded = compute.dictionary_encode(self.cells).combine_chunks()
         numbers: dict[str, int] = {}
         trimmed = [numbers.setdefault(trim(text), len(numbers)) for text in encoded.dictionary.to_pylist()]
-        return list(numbers), np.array(trimmed, np.int32)[encoded.indices.to_numpy()]
+        return list(numbers), np.array(trimmed, np.int32).take(encoded.indices.to_numpy())
 
     @property
     def texts(self) -> list[str]:
@@ -95,8 +96,12 @@ class Grid:
     @staticmethod
     def distinct(keys: np.ndarray) -> tuple[list[int], Ints]:
         """The first row of each distinct key, and each row's position among those."""
-        codes = pd.factorize(keys)[0].astype(np.int64)
-        return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1)).tolist(), codes
+        begins = np.ones(len(keys), bool)
+        begins[1:] = keys[1:] != keys[:-1]
+        starts = np.flatnonzero(begins)  # of the runs of equal keys, which in most files are long
+        codes = pd.factorize(keys[starts])[0].astype(np.int64)
+        firsts = starts[np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))]
+        return firsts.tolist(), codes.repeat(np.diff(starts, append=len(keys)))
 
     def with_column(self, name: str, texts: list[str], codes: NDArray[np.signedinteger[Any]]) -> "Grid":
         cells = pa.chunked_array([pa.array(texts, pa.string()).take(codes)])
@@ -138,6 +143,8 @@ def read_grid(content: bytes, location: str = "The file", encoding: str | None =
         footer=parts.footer,
     )
     del parts
+    if len(grid) > _CHUNK_ROWS and len(cells) <= _FEW_COLUMNS:  # then nearly all will be looked at
+        map_tasks(lambda column: column.texts, grid.columns)
     return grid.keep(~(_rows_equal(grid, ("",) * len(cells)) | _rows_equal(grid, grid.header)))
 
 
@@ -159,8 +166,8 @@ def trim(text: str) -> str:
 
 def _rows_equal(grid: Grid, texts: tuple[str, ...]) -> Bools:
     equal = np.ones(len(grid), bool)
-    for cells, text in zip(grid.cells, texts, strict=True):
-        equal &= compute.equal(compute.utf8_trim_whitespace(cells), text).to_numpy()
+    for column, text in zip(grid.columns, texts, strict=True):
+        equal &= text in column.texts and column.where(text.__eq__)
         if not equal.any():
             break
     return equal
@@ -169,13 +176,16 @@ def _rows_equal(grid: Grid, texts: tuple[str, ...]) -> Bools:
 def _split_regular(parts: Outline) -> tuple[tuple[Any, ...], Ints] | None:
     """The fast way, for a file in which each line is a row as wide as the header."""
     body = parts.body
-    if parts.separator == " " or b' "' in body or b"\n#" in body or body.startswith(b"#"):
+    if parts.separator == " " or body.startswith(b"#"):
+        return None
+    # One byte is found many times faster than two.
+    if any(rare in body and before + rare in body for before, rare in ((b" ", b'"'), (b"\n", b"#"))):
         return None
     names = [str(index) for index in range(len(parts.header))]
     try:
         table = arrow_csv.read_csv(
             pa.BufferReader(body),
-            arrow_csv.ReadOptions(column_names=names, use_threads=False),
+            arrow_csv.ReadOptions(column_names=names),
             arrow_csv.ParseOptions(
                 delimiter=parts.separator, newlines_in_values=True, ignore_empty_lines=False
             ),

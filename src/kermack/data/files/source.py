@@ -68,12 +68,11 @@ def load(location: str | os.PathLike[str], role: Role = "data") -> tuple[Source,
 
 
 def read_capped(stream: IO[bytes]) -> bytes:
-    chunks, size = [], 0
+    content = io.BytesIO()
     while chunk := stream.read(_CHUNK_BYTES):
-        size += len(chunk)
-        require_small(size)
-        chunks.append(chunk)
-    return b"".join(chunks)
+        require_small(content.tell() + len(chunk))
+        content.write(chunk)
+    return content.getvalue()
 
 
 def require_small(size: int) -> None:

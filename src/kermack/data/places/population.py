@@ -20,6 +20,7 @@ from kermack.data.incidence import Incidence
 from kermack.data.places import brazil
 from kermack.data.places.regions import Groups, Regions, find_regions
 from kermack.data.shapes.columns import population_column
+from kermack.data.spacing import years_of
 from kermack.text.errors import InputError
 from kermack.text.messages import Note
 
@@ -113,7 +114,9 @@ def population_column_of(
     if not (known.stated or known.usual or ours or "population" in table):
         return None
     codes = table["region"].cat.codes.to_numpy()
-    years = table["date"].dt.year.to_numpy() if data.calendar.dated else np.zeros(len(table), np.int64)
+    years = (
+        years_of(data.calendar.days(table["date"])) if data.calendar.dated else np.zeros(len(table), np.int64)
+    )
     span = range(years.min(), years.max() + 1)
 
     def spread(sizes: Mapping[str, Sizes]) -> Floats:
@@ -125,8 +128,9 @@ def population_column_of(
 
     sizes = spread(known.stated)
     if "population" in table:
+        own = table["population"]
         sizes = np.where(
-            np.isnan(sizes), table["population"].groupby(codes).ffill().groupby(codes).bfill(), sizes
+            np.isnan(sizes), own.groupby(codes).ffill().groupby(codes).bfill() if own.hasnans else own, sizes
         )
     is_asked = table["region"].isin(selected).to_numpy()
     for source in filter(None, (known.usual, ours)):

@@ -11,6 +11,8 @@ _TOO_MANY_TO_MISS = 6.0  # seeing none where this many are expected has a chance
 def fill_missing(reports: Reports) -> None:
     """With no report, the cases came with the next one, or were few enough to be none, or were lost."""
     counts, missing = reports.counts, np.isnan(reports.counts)
+    if not missing.any():
+        return
     zeros: list[int] = []
     shared: list[int] = []
     estimated: list[int] = []
@@ -53,13 +55,16 @@ def fill_missing(reports: Reports) -> None:
 
 
 def missing_as_zero(reports: Reports) -> None:
-    _note_zeros(reports, np.flatnonzero(np.isnan(reports.counts)).tolist())
-    np.nan_to_num(reports.counts, copy=False)
+    missing = np.isnan(reports.counts).nonzero()[0]
+    _note_zeros(reports, missing.tolist())
+    reports.counts[missing] = 0
 
 
 def share_accumulated(reports: Reports) -> None:
     """Zeros that the counts on both sides make implausible were a pause in reporting, as at a weekend."""
     counts = reports.counts
+    if counts.all() or counts.max() <= _TOO_MANY_TO_MISS:
+        return
     start, end = runs_of(counts == 0).T
     start, end = start[end < len(counts)], end[end < len(counts)]
     length, running = end - start, np.concatenate([[0], np.cumsum(counts)])

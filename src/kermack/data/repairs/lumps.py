@@ -4,6 +4,8 @@ They are set aside: they count in the total, but on no day. Spreading a large lu
 days would raise them all, and what follows would look like a collapse.
 """
 
+import functools
+
 import numpy as np
 
 from kermack.data.repairs.reports import BUSY, Reports, usual
@@ -16,7 +18,7 @@ _LEAST_BACKLOG, _LEAST_WHERE_QUIET = 50.0, 200.0  # a smaller lump may be one re
 def set_aside_opening_balance(reports: Reports) -> None:
     """A file that starts late may hold everything before it in its first count."""
     counts = reports.counts
-    first = int(np.argmax(counts > 0))
+    first = int((counts > 0).argmax())
     following = np.maximum(reports.after(first), 0)
     if first > 1 or len(following) < 3:
         return
@@ -39,10 +41,14 @@ def set_aside_opening_balance(reports: Reports) -> None:
 def set_aside_backlogs(reports: Reports) -> None:
     """A backlog towers over what comes before it and after it. A surge does not come down again."""
     counts, nearby, found = reports.counts, reports.nearby, []
+    if counts.max() < _LEAST_BACKLOG and not reports.shared:
+        return
     spans = dict(reports.shared)
     padded = np.concatenate([np.zeros(nearby), counts])
-    highest_before = np.max([padded[back : back + len(counts)] for back in range(nearby)], axis=0)
-    waiting = np.flatnonzero(counts > _BACKLOG_RATIO * highest_before + BUSY).tolist()[::-1]
+    highest_before = functools.reduce(
+        np.maximum, (padded[back : back + len(counts)] for back in range(nearby))
+    )
+    waiting = (counts > _BACKLOG_RATIO * highest_before + BUSY).nonzero()[0].tolist()[::-1]
     while waiting:
         start = waiting.pop()
         end = spans.get(start, start + 1)

@@ -14,9 +14,9 @@ _SHORTFALL = {"daily": np.log(0.3), "longer": np.log(0.5)}
 def drop_unreported(reports: Reports) -> None:
     """Zeros that follow steady counts, or that come before a weekly report is due, are not yet reported."""
     counts = reports.counts
-    end = int(np.flatnonzero(counts).max(initial=-1)) + 1
-    if end in (0, len(counts)):
+    if counts[-1] or not counts.any():
         return
+    end = len(counts) - int((counts[::-1] != 0).argmax())
     abrupt = usual(reports.before(end)) >= BUSY * reports.spacing**0.7 and counts[end - 1] >= BUSY
     not_due = any(last == end and len(counts) - end < last - first for first, last in reports.shared)
     if abrupt or not_due:
@@ -39,7 +39,7 @@ def drop_incomplete(reports: Reports) -> None:
     daily = reports.spacing == 1
     lag, most = (7, 7) if daily else (1, 3)
     counts = reports.counts[: reports.end]
-    if len(counts) < lag + most + 4:
+    if len(counts) < lag + most + 4 or counts[-1 - lag] < _LEAST_EXPECTED:
         return
     change = np.log((counts[lag:] + 1) / (counts[:-lag] + 1))
     settled = change[-most - 4 * reports.nearby : -most]

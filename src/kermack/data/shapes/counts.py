@@ -58,9 +58,10 @@ def new_counts(
     follows = "imported" in names and declared_kind(names["imported"]) == Kind.PLAIN
     if follows:
         del names["imported"]
-    latest = np.append((np.diff(regions) != 0) | (np.diff(days) != 0), True)
-    final = {series: counts[series][latest] for series in names}
-    cumulative = cumulative_series(names, final, regions[latest], days[latest], choice, notes)
+    latest = np.append((regions[1:] != regions[:-1]) | (days[1:] != days[:-1]), True)
+    kept = slice(None) if latest.all() else latest
+    final = {series: counts[series][kept] for series in names}
+    cumulative = cumulative_series(names, final, regions[kept], days[kept], choice, notes)
     if follows and cumulative & {"cases", "local"}:
         cumulative.add("imported")
     if cumulative and not latest.all():

@@ -53,6 +53,8 @@ def cumulative_series(
         kinds = {s: asked if overrules or kind == Kind.PLAIN else kind for s, kind in declared.items()}
         return {series for series, kind in kinds.items() if kind == Kind.CUMULATIVE}
     shapes = {s: shape(values[s], regions, days) for s, kind in declared.items() if kind != Kind.NEW}
+    if not shapes:
+        return set()
     plain = {shapes[series] for series, kind in declared.items() if kind == Kind.PLAIN}
     # Daily totals are the custom, and so is a total beside new counts. A week's "total" is often over ages.
     gaps = np.diff(days)[np.diff(regions) == 0]

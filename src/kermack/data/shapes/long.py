@@ -28,7 +28,7 @@ from kermack.data.shapes.breakdowns import (
     warn_of_possible_totals,
 )
 from kermack.data.shapes.counts import new_counts, parse_counts, require_subset
-from kermack.data.spacing import month_numbers
+from kermack.data.spacing import years_of
 from kermack.text.errors import InputError
 from kermack.text.messages import Note
 
@@ -54,9 +54,17 @@ class _Keys:
         return rows.in_order(self.arrays)
 
     @cached_property
+    def is_sorted(self) -> bool:
+        return bool((self.order[1:] > self.order[:-1]).all())
+
+    @property
+    def sorted(self) -> list[Ints]:
+        return self.arrays if self.is_sorted else [key[self.order] for key in self.arrays]
+
+    @cached_property
     def repeat(self) -> bool:
         """Whether two rows agree in all of them."""
-        same = [np.diff(key[self.order]) == 0 for key in self.arrays]
+        same = [key[1:] == key[:-1] for key in self.sorted]
         return bool(np.logical_and.reduce(same).any())
 
 
@@ -145,17 +153,18 @@ def _by_last_days(
     keys: _Keys, grid: Grid, dates: Column | None, choices: Choices, notes: list[Note]
 ) -> _Keys:
     """Find the spacing, and date each row by the last day that it covers."""
-    codes, order = keys.regions.codes, keys.order
+    (codes, in_order, *_), order = keys.sorted, keys.order
+    gaps = rows.gaps_between(codes, in_order)
     if (
         dates
         and keys.calendar.dated
-        and (months := rows.calendar_months(codes, keys.days, order, dates.name, notes))
+        and (months := rows.calendar_months(codes, keys.days, order, gaps, dates.name, notes))
     ):
         return replace(keys, days=months[0], spacing=months[1])
-    spacing = rows.spacing(codes[order], keys.days[order], notes)
+    spacing = rows.spacing(gaps, notes)
     if spacing != WEEK or not (dates and keys.calendar.dated):
         return keys if spacing == keys.spacing else replace(keys, spacing=spacing)
-    days, reports = rows.on_one_weekday(codes[order], keys.days, order, notes), keys.version_days
+    days, reports = rows.on_one_weekday(codes, keys.days, order, notes), keys.version_days
     shift = rows.days_to_week_end(grid, dates, days, choices, notes)
     if (
         keys.by_report
@@ -237,15 +246,16 @@ def _triangle(keys: _Keys, contents: _Contents, order: Ints, notes: list[Note]) 
 
 
 def _table(keys: _Keys, contents: _Contents, order: Ints, choices: Choices, notes: list[Note]) -> Incidence:
-    codes, days, *versions = (key[order] for key in keys.arrays)
-    values = {name: numbers[order] for name, numbers in contents.values.items()}
+    kept = slice(None) if order is keys.order and keys.is_sorted else order
+    codes, days, *versions = (key[kept] for key in keys.arrays)
+    values = {name: numbers[kept] for name, numbers in contents.values.items()}
     cumulative: set[str] = set()
     if contents.counted:
         # The totals of a log run on over report dates, and not over dates.
         is_log = keys.by_report and bool(((np.diff(codes) == 0) & (np.diff(days) == 0)).any())
         kind = "new" if is_log else choices.counts
         # A week is of the year in which most of it falls.
-        years = _years(days - keys.spacing // 2) if keys.calendar.dated else None
+        years = years_of(days - keys.spacing // 2) if keys.calendar.dated else None
         values, cumulative = new_counts(contents.counted, values, codes, days, years, kind, notes)
         values = {name: values[name] for name in (*SERIES, "imported") if name in values}
     else:
@@ -256,18 +266,14 @@ def _table(keys: _Keys, contents: _Contents, order: Ints, choices: Choices, note
             "date": keys.calendar.column(days),
             **({"as_of": keys.calendar.column(versions[0])} if versions else {}),
             **values,
-            **({} if contents.population is None else {"population": contents.population[order]}),
-        }
+            **({} if contents.population is None else {"population": contents.population[kept]}),
+        },
+        copy=False,
     )
     names = {role: column.name for role, column in contents.used.items()}
     return Incidence(
         table, keys.regions.labels, keys.spacing, columns=names, cumulative=frozenset(cumulative)
     )
-
-
-def _years(days: Ints) -> Ints:
-    first = days.min()
-    return (month_numbers(np.arange(first, days.max() + 1)) // 12)[days - first]
 
 
 def _published(

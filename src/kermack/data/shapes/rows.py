@@ -31,10 +31,9 @@ def in_order(keys: Sequence[Ints]) -> Ints:
     return np.argsort(joint, kind="stable")
 
 
-def spacing(regions: Ints, days: Ints, notes: list[Note]) -> int:
-    """The usual number of days between a region's rows, which are sorted."""
-    gaps = _gaps(regions, days)
-    if not len(gaps):
+def spacing(gaps: Ints, notes: list[Note]) -> int:
+    """The usual number of days between a region's rows."""
+    if (gaps == 1).all():
         return 1
     usual = np.median(gaps)
     if (step := int(np.gcd.reduce(gaps))) > 1 and (gaps.min() < FOUR_WEEKS or step == gaps.min()):
@@ -47,14 +46,14 @@ def spacing(regions: Ints, days: Ints, notes: list[Note]) -> int:
 
 
 def calendar_months(
-    regions: Ints, days: Ints, order: Ints, header: str, notes: list[Note]
+    regions: Ints, days: Ints, order: Ints, gaps: Ints, header: str, notes: list[Note]
 ) -> tuple[Ints, int] | None:
-    """The last day of each row and the spacing, if the rows are months, quarters or years."""
+    """The last day of each row and the spacing, if the rows are months, quarters or years. `regions` is sorted."""
     stated = {MONTH_ENDING: 1, YEAR_ENDING: 12}.get(header)
-    if not stated and (not len(gaps := _gaps(regions[order], days[order])) or gaps.min() < FOUR_WEEKS):
+    if not stated and (not len(gaps) or gaps.min() < FOUR_WEEKS):
         return None
     months = month_numbers(days)
-    step = stated or int(np.gcd.reduce(_gaps(regions[order], months[order])))
+    step = stated or int(np.gcd.reduce(gaps_between(regions, months[order])))
     length = next((length for length, own in MONTHS_IN.items() if own == step), None)
     day_of_month = days - month_ends(months - 1)
     if length and (month_ends(months) == days).all():
@@ -80,9 +79,10 @@ def require_one_length(grid: Grid, dates: Column, days: Ints, order: str | None)
                 ).at(grid.place(int(lengths.argmax())))
 
 
-def _gaps(regions: Ints, times: Ints) -> Ints:
-    gaps = np.diff(times)[np.diff(regions) == 0]
-    return gaps[gaps > 0]
+def gaps_between(regions: Ints, times: Ints) -> Ints:
+    """From each time of a region to its next, in sorted rows."""
+    gaps = np.diff(times)
+    return gaps[(gaps > 0) & (regions[1:] == regions[:-1])]
 
 
 def on_one_weekday(regions: Ints, days: Ints, order: Ints, notes: list[Note]) -> Ints:

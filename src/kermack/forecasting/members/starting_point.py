@@ -85,7 +85,7 @@ class Pool:
                 dailies, parents = self._observed.dailies(series), self._observed.data.parents
                 # Only the regions that no total includes, so that nothing is counted twice.
                 tops = [region for region in dailies if parents.get(region) not in dailies]
-                total = pooled(dailies[region] for region in tops)
+                total = pooled([dailies[region] for region in tops])
                 settings, doubts = self._observed.settings, doubts_of_sum(self._observed, tops, series)
                 self._known[series] = try_rt(total, settings, "", series, doubts) if total else None
             return self._known[series]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kermack.data.daily import Daily
+from kermack.data.daily import RECENT_DAYS, Daily, covered_to, reported_rows
 from kermack.data.incidence import Incidence, Rows, rows_by_region, timing_of
 from kermack.data.places.population import size_in
 from kermack.data.places.totals import is_unplaced
@@ -22,8 +22,6 @@ from kermack.situation.rt.reconstruction import daily_series
 from kermack.situation.standing import is_stale
 from kermack.text.messages import Message
 
-_COVERED = 0.9  # a sum goes on as long as the parts that hold this share of its recent count do
-_RECENT_DAYS = 28
 _LEAST_OF_PARTS = 0.9  # populations from different years or sources differ by less
 
 
@@ -85,7 +83,7 @@ class Areas:
         """The regions whose data have stopped while others' go on."""
         observed, found = self.observed, set()
         for region in self.tree.regions:
-            days = self._rows[region]["day"][np.isfinite(self._rows[region][observed.main])]
+            days, _ = reported_rows(self._rows[region], observed.main)
             if not len(days) or is_stale(observed.timeline.origin - days[-1], observed.data.spacing):
                 found.add(region)
         return (
@@ -169,30 +167,21 @@ class Areas:
 
 
 def _summed_rows(parts: list[Rows], series: tuple[str, ...]) -> Rows:
-    days = np.unique(np.concatenate(list({part["day"].tobytes(): part["day"] for part in parts}.values())))
-    places = [slice(None) if len(own["day"]) == len(days) else days.searchsorted(own["day"]) for own in parts]
+    first = parts[0]["day"]
+    days = np.unique(
+        np.concatenate([first, *(own["day"] for own in parts if not np.array_equal(own["day"], first))])
+    )
     rows: dict[str, np.ndarray] = {"day": days}
     for name in (*series, *(["imported"] if "imported" in parts[0] else [])):
-        total, has_reports = np.zeros(len(days)), np.zeros(len(days), bool)
-        for part, place in zip(parts, places, strict=True):
-            known = np.isfinite(part[name])
-            total[place] += np.where(known, part[name], 0)
-            has_reports[place] |= known
-        rows[name] = np.where(has_reports & (days <= _covered_to(parts, name)), total, np.nan)
+        total, has_reports, last_days, sizes = np.zeros(len(days)), np.zeros(len(days), bool), [], []
+        for own_days, counts in (reported_rows(part, name) for part in parts):
+            if len(own_days):
+                place = slice(None) if len(own_days) == len(days) else days.searchsorted(own_days)
+                total[place] += counts
+                has_reports[place] = True
+                last_days.append(own_days[-1])
+                sizes.append(counts[own_days.searchsorted(own_days[-1] - RECENT_DAYS, "right") :].sum())
+        if last_days:
+            has_reports &= days <= covered_to(last_days, sizes)
+        rows[name] = np.where(has_reports, total, np.nan)
     return rows
-
-
-def _covered_to(parts: list[Rows], series: str) -> float:
-    """After this day too many parts are silent, and their sum would look like a fall."""
-    ends = []
-    for part in parts:
-        days = part["day"][np.isfinite(part[series])]
-        if len(days):
-            ends.append(
-                (days[-1], abs(np.nansum(part[series][part["day"] > days[-1] - _RECENT_DAYS])) + 1e-9)
-            )
-    if not ends:
-        return -np.inf
-    last_days, sizes = np.array(sorted(end for end in ends)).T
-    sizes = np.cumsum(sizes * (last_days > last_days[-1] - _RECENT_DAYS))
-    return float(last_days[np.searchsorted(sizes, (1 - _COVERED) * sizes[-1])])

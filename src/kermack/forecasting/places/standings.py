@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from kermack._types import Floats, Ints
-from kermack.data.daily import Daily
+from kermack.data.daily import Daily, reported_rows
 from kermack.forecasting.paths.joint import Paths
 from kermack.forecasting.paths.sums import quantiles_of
 from kermack.forecasting.places.areas import Areas
@@ -61,8 +61,7 @@ class Standings:
     def weeks(self, place: str, series: str) -> Weeks:
         daily, doubts = self.areas.counts(place, series)
         rows, spacing = self.areas.rows(place), self._observed.data.spacing
-        known = np.isfinite(rows[series])
-        days, late = rows["day"][known], self.unsettled(place, series)
+        (days, counts), late = reported_rows(rows, series), self.unsettled(place, series)
         last_day = int(days[-1])
         ends = last_day - 7 * np.arange(min(_WEEKS_KEPT, (last_day - daily.first_day) // 7 + 1))[::-1]
         ends = ends[(ends >= daily.first_day + 6) | (ends == last_day)]
@@ -71,10 +70,8 @@ class Standings:
             last_day - daily.last_day < 7
         ):  # where the last days were left out, the latest seven stand for them
             final[-1] = max(0.0, daily.counts[-7:].sum())
-        running = np.append(0, np.cumsum(rows[series][known]))
-        reported = (
-            running[np.searchsorted(days, ends, "right")] - running[np.searchsorted(days, ends - 7, "right")]
-        )
+        since = days.searchsorted(ends[0] - 6)
+        reported = np.bincount((days[since:] - (ends[0] - 6)) // 7, counts[since:], len(ends))
         reported = np.maximum(reported, 0).round() if 7 % spacing == 0 else final.round()
         weeks = Weeks(ends, reported, final, *np.full((2, len(ends)), np.nan))
         if doubts.unsettled and doubts.unsettled.period == 7 and doubts.unsettled.last_day == last_day:

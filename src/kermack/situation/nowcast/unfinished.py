@@ -8,6 +8,7 @@ import numpy as np
 
 from kermack._types import Floats
 from kermack.data.calendar import Calendar
+from kermack.data.daily import reported_rows
 from kermack.data.incidence import Rows
 from kermack.data.reporting.timing import Timing
 from kermack.text.messages import Note
@@ -30,16 +31,12 @@ class Unfinished:
 def unfinished_end(
     rows: Rows, series: str, spacing: int, timing: Timing, calendar: Calendar
 ) -> Unfinished | None:
-    known = np.isfinite(rows[series])
-    if spacing not in (1, 7) or not known.any():
+    (days, values), by_event = reported_rows(rows, series), timing.dated_by is not None
+    if spacing not in (1, 7) or not len(days):
         return None
-    days, by_event = rows["day"][known], timing.dated_by is not None
-    last_day, length = int(days[-1]), (_EARLIER_WEEKS + 2) * 7 // spacing
-    recent = days > last_day - length * spacing
-    totals = np.bincount((last_day - days[recent]) // spacing, np.maximum(rows[series][known][recent], 0))[
-        ::-1
-    ]
-    counts = totals.astype(float)
+    last_day = int(days[-1])
+    first = days.searchsorted(last_day - (_EARLIER_WEEKS + 2) * 7, "right")
+    counts = np.bincount((last_day - days[first:]) // spacing, np.maximum(values[first:], 0))[::-1]
     weekly = counts[len(counts) % (7 // spacing) :].reshape(-1, 7 // spacing).sum(axis=1)
     if (
         timing.dated_by == "onset"
@@ -57,7 +54,7 @@ def unfinished_end(
         )
         return Unfinished(start, last_day - 7 * left_out if left_out else None, note)
     if spacing == 1 and not by_event:  # days with no report yet are dealt with by the repairs
-        silent = len(counts) - len(np.trim_zeros(counts, "b"))
+        silent = int((counts[::-1] != 0).argmax()) if counts.any() else len(counts)
         counts, last_day = counts[: len(counts) - silent], last_day - silent
     periods, change = _unusual_drop(counts, 7 // spacing, by_event)
     if not periods:
@@ -76,11 +73,14 @@ def unfinished_end(
 
 def _unusual_drop(counts: Floats, week: int, by_event: bool) -> tuple[int, float]:
     """How many last periods fall short of the same ones a week before as none did earlier, and by what log."""
-    running = np.append(0, np.cumsum(counts))
-    for periods in range(1, week + 1):
-        sums = running[periods:] - running[:-periods]
-        if len(sums) <= week or math.log((sums[-1] + 1) / (sums[-1 - week] + 1)) >= _DROP:
+    running, latest = np.concatenate([[0], counts.cumsum()]), counts[: -2 * week - 1 : -1].tolist()
+    for periods in range(1, min(week, len(counts) - week) + 1):
+        now, before = sum(latest[:periods]) + 1, sum(latest[week : week + periods]) + 1
+        change, chance = math.log(now / before), math.sqrt(1 / now + 1 / before)
+        surprise = chance * (_SURPRISE_BY_ONSET if by_event else _SURPRISE)
+        if change >= min(_DROP, -surprise):
             continue
+        sums = running[periods:] - running[:-periods]
         changes = np.log((sums[week:] + 1) / (sums[:-week] + 1))
         # Counts by onset start to fall short well before the end, so those weeks are no standard to judge by.
         earlier = changes[: -(week * _MOST_WEEKS_LEFT_OUT if by_event else periods)]
@@ -88,10 +88,7 @@ def _unusual_drop(counts: Floats, week: int, by_event: bool) -> tuple[int, float
             continue
         usual = min(float(statistics.median(earlier[-_LEAST_EARLIER_WEEKS * week :].tolist())), 0)
         lowest = float(np.quantile(earlier, 0.1)) if by_event else earlier.min() - _MARGIN
-        chance = np.sqrt(1 / (sums[-1] + 1) + 1 / (sums[-1 - week] + 1))
-        if changes[-1] < min(
-            usual + _DROP, lowest, usual - chance * (_SURPRISE_BY_ONSET if by_event else _SURPRISE)
-        ):
+        if changes[-1] < min(usual + _DROP, lowest, usual - surprise):
             return periods, float(changes[-1])
     return 0, 0.0
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from kermack._types import Floats, Ints
 from kermack.data.daily import Daily
+from kermack.runtime.caching import cached_property
 
 NEARLY_ALL = 0.02  # a count that changes by less than this share is not worth telling
 _DIRECTIONS = 3  # which hold nearly all of the variance: a common level, a slope and a bend

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from kermack._types import Bools, Floats, Ints
 from kermack.data.daily import Daily
 from kermack.distributions import Z_95
+from kermack.runtime.caching import cached_property
 from kermack.situation.nowcast.completion import Completed
 from kermack.situation.nowcast.unsettled import Unsettled
 from kermack.situation.rt import trend

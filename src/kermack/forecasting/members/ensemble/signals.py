@@ -1,12 +1,13 @@
 """What is known each week that says something about the next ones. All are on the log scale."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
 from kermack._types import Floats
 from kermack.forecasting.members.ensemble.trends import filter_trends
 from kermack.forecasting.panel import Panel
+from kermack.runtime.caching import cached_property
 
 _WEEKS_PER_YEAR = 52.18
 # The others say less about a region that is plainly going its own way. Their weight is 1 / (1 + (gap / _APART)⁴),

@@ -4,11 +4,11 @@ Every value for a week uses that week and earlier ones only.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from kermack._types import Floats
+from kermack.runtime.caching import cached_property
 
 DAMPING = 0.8  # the share of its growth that a week passes on
 _GROWTH_SD, _LEVEL_SD = 0.13, 0.03  # weekly drift
