@@ -28,3 +28,21 @@ def test_a_large_files_shortcut_gives_what_full_replays_give(days, origin, monke
     monkeypatch.setattr(track_record, "_MANY_REGIONS", 5)
     monkeypatch.setattr(track_record, "replay", None)
     pd.testing.assert_frame_equal(track_record.tracked(data, methods, 1), full)
+
+
+def test_a_large_file_with_report_dates_has_the_latest_four_origins_of_every_region(monkeypatch):
+    rng = np.random.default_rng(1)
+    reports = pd.concat(
+        frame(rng.poisson(mean, 112), region=name).assign(
+            report_date=lambda own, lag=lag: own["date"] + pd.Timedelta(days=lag)
+        )
+        for name in "AB"
+        for lag, mean in ((0, 30), (5, 10))
+    )
+    data = kermack.read(reports[reports["report_date"] <= reports["date"].max()])
+    methods = PanelMethods(Observed(data, None, ForecastSettings(method="no-trend")))
+    full = track_record.tracked(data, methods, 1)
+    monkeypatch.setattr(track_record, "_FULL_REPLAYS", 1)
+    latest = full[full["origin"] >= np.unique(full["origin"])[-4]].reset_index(drop=True)
+    assert (full["origin"].nunique(), set(latest["location"])) == (8, {"A", "B"})
+    pd.testing.assert_frame_equal(track_record.tracked(data, methods, 1), latest)

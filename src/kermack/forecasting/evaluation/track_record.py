@@ -19,7 +19,9 @@ from kermack.situation.nowcast.completion import complete
 from kermack.text.errors import RegionError
 
 _WEEKS, _LEAST_WEEKS = 8, 4
-_FULL_REPLAYS = 12_000  # regions × series × origins, where each origin needs a nowcast of its own
+_FULL_REPLAYS = (
+    12_000  # regions × series × origins, beyond which there are fewer origins, if each needs a nowcast
+)
 _MANY_REGIONS = 200
 _LOOKAHEAD = 7  # periods: the most that a repair looks beyond what it changes
 _MOST_AT_ONCE = 2  # origins, since each holds a copy of every region's days
@@ -35,20 +37,20 @@ def tracked(data: Incidence, methods: PanelMethods, threads: int | None) -> pd.D
     if known.empty:
         return None
     unsettled_weeks = (observed.timeline.last_day - data.calendar.day(known.max())) // 7
-    names = [settings.method, "baseline"]
+    names, at_once = [settings.method, "baseline"], min(threads or _MOST_AT_ONCE, _MOST_AT_ONCE)
     if _can_rewind(data, observed):
         rewinder, weeks = _Rewinder(data, methods, unsettled_weeks + _WEEKS), range(_WEEKS, 0, -1)
         outcomes = map_tasks(
             lambda back: rewinder.replay(unsettled_weeks + back, names),
             weeks,
-            min(threads or _MOST_AT_ONCE, _MOST_AT_ONCE),
+            at_once,
         )
         made = [one for one in outcomes if one.weekly[settings.method]]
     else:
-        count = min(_WEEKS, _FULL_REPLAYS // (len(observed.rows) * len(data.series)))
+        count = min(_WEEKS, max(_LEAST_WEEKS, _FULL_REPLAYS // (len(observed.rows) * len(data.series))))
         end = origin - 7 * unsettled_weeks
-        origins = range(end - 7 * count, end, 7) if count >= _LEAST_WEEKS else ()
-        replays = replay(data, origins, names, settings, threads)
+        origins = range(end - 7 * count, end, 7)
+        replays = replay(data, origins, names, settings, threads if count == _WEEKS else at_once)
         made = [one for one in replays if isinstance(one, Replay) and one.weekly[settings.method]]
     scored = against(made, settled, [settings.method]) if made else None
     return None if scored is None or scored.empty else scored
