@@ -11,7 +11,7 @@ from scipy import integrate, optimize, stats
 import kermack
 from kermack import InputError
 from kermack.diseases import DISEASES
-from kermack.situation.rt.gamma_quantiles import gamma_quantiles
+from kermack.situation.rt.gamma_summary import LEVELS, gamma_summary
 from kermack.situation.rt.serial_interval import SerialInterval
 
 COVID = SerialInterval.from_moments(4.89, 1.48)
@@ -161,11 +161,16 @@ def test_bad_settings(settings, message):
         latest([9] * 30, **settings)
 
 
-@pytest.mark.parametrize("level", [0.025, 0.5, 0.975])
-def test_tabulated_gamma_quantiles_match_scipy(level):
-    shapes = np.concatenate(
-        [[np.nan, 1.0], 10 ** np.random.default_rng(0).uniform(-2, 6, 20_000), np.linspace(1, 2, 999)]
-    )
-    np.testing.assert_allclose(
-        next(gamma_quantiles(shapes, [level])), stats.gamma.ppf(level, shapes), rtol=1e-10
+def test_the_summary_of_many_gammas_is_scipys_and_the_same_in_any_order():
+    rng = np.random.default_rng(0)
+    shapes = np.concatenate([[np.nan, 1.0], 10 ** rng.uniform(-2, 6, 20_000), np.linspace(0.5, 2, 999)])
+    rates = shapes * np.exp(rng.normal(0, rng.choice([0.03, 0.3, 3], len(shapes))))
+    found, law = gamma_summary(shapes, rates), stats.gamma(shapes, scale=1 / rates)
+    for name, level in LEVELS.items():
+        np.testing.assert_allclose(found[name], law.ppf(level), rtol=1e-10)
+    np.testing.assert_allclose([found["mean"], found["sd"]], [law.mean(), law.std()], rtol=1e-14)
+    np.testing.assert_allclose(found["p_above_1"], law.sf(1), rtol=1e-8)
+    order = rng.permutation(len(shapes))
+    np.testing.assert_array_equal(
+        gamma_summary(shapes[order], rates[order])["p_above_1"], found["p_above_1"][order]
     )

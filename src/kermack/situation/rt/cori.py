@@ -13,12 +13,11 @@ from scipy import special
 
 from kermack._types import Bools, Floats
 from kermack.data.daily import Daily
-from kermack.situation.rt.gamma_quantiles import gamma_quantiles
+from kermack.situation.rt.gamma_summary import LEVELS, gamma_summary
 from kermack.situation.rt.serial_interval import SerialInterval, lagged_sums
 from kermack.text.errors import RegionError
 
 FEW_CASES = 12  # below this the posterior's sd is over 30% of its mean
-_LEVELS = {"q025": 0.025, "median": 0.5, "q975": 0.975}
 _DRAWS_PER_INTERVAL = 16
 
 Summary = dict[str, Floats]
@@ -47,13 +46,7 @@ class Gamma:
     rate: Floats
 
     def summary(self) -> Summary:
-        quantiles = zip(_LEVELS, gamma_quantiles(self.shape, _LEVELS.values()), strict=True)
-        return {
-            "mean": self.shape / self.rate,
-            "sd": np.sqrt(self.shape) / self.rate,
-            **{name: quantile / self.rate for name, quantile in quantiles},
-            "p_above_1": special.gammaincc(self.shape, self.rate),
-        }
+        return gamma_summary(self.shape, self.rate)
 
     def quantile(self, level: Floats | float) -> Floats:
         return np.asarray(special.gammaincinv(self.shape, level) / self.rate)
@@ -87,7 +80,7 @@ def with_log_error(summary: Summary, variance: Floats) -> Summary:
     found = {"mean": mean, "sd": mean * np.sqrt((1 + (own["sd"] / own["mean"]) ** 2) * np.exp(variance) - 1)}
     sds = {}
     for name in ("q025", "q975"):
-        score = special.ndtri(_LEVELS[name])
+        score = special.ndtri(LEVELS[name])
         sds[name] = np.sqrt(((np.log(own[name]) - centre) / score) ** 2 + variance)
         found[name] = np.exp(centre + score * sds[name])
     found["p_above_1"] = special.ndtr(centre / np.where(centre > 0, sds["q025"], sds["q975"]))
@@ -146,14 +139,14 @@ class Cori:
         shape = self.posterior(daily).shape
         rates = np.array([self._rate(daily, interval) for interval in intervals]).T
         scales = 1 / np.where(rates > 0, rates, np.nan)
-        quantiles = np.full((len(shape), len(_LEVELS)), np.nan)
+        quantiles = np.full((len(shape), len(LEVELS)), np.nan)
         for index in np.flatnonzero(np.isfinite(shape)):
             draws = rng.standard_gamma(shape[index], (_DRAWS_PER_INTERVAL, len(intervals))) * scales[index]
-            quantiles[index] = np.quantile(draws, list(_LEVELS.values()))
+            quantiles[index] = np.quantile(draws, list(LEVELS.values()))
         return {
             "mean": shape * scales.mean(axis=1),
             "sd": np.sqrt(shape * (scales**2).mean(axis=1) + shape**2 * scales.var(axis=1)),
-            **dict(zip(_LEVELS, quantiles.T, strict=True)),
+            **dict(zip(LEVELS, quantiles.T, strict=True)),
             "p_above_1": special.gammaincc(shape[:, None], 1 / scales).mean(axis=1),
         }
 

@@ -7,8 +7,9 @@ from kermack.situation.rt.cori import Cori
 from kermack.situation.rt.serial_interval import lagged_sums
 
 _HALF_LIFE_DAYS = 14
-_MEMORY = 0.5 ** (np.arange(4 * _HALF_LIFE_DAYS) / _HALF_LIFE_DAYS)
-NOISE_DAYS = len(_MEMORY) + 21  # a day's noise depends on no earlier counts than these
+_KEPT = 0.5 ** (1 / _HALF_LIFE_DAYS)  # from one day to the next
+_DAYS_REMEMBERED = 56
+NOISE_DAYS = _DAYS_REMEMBERED + 21  # a day's noise depends on no earlier counts than these
 _ASSUMED_SD = 0.15  # of a week's log total, until there are three weeks to measure it from
 _ASSUMED_WEIGHT = 0.3  # in days of data
 _TYPICAL_SQUARE = 0.05  # keeps a few weeks with huge counts from taking all the weight
@@ -27,10 +28,19 @@ def weekly_noise(counts: Floats) -> Floats:
         poisson = 1 / early + 4 / middle + 1 / late
         weight[..., 20:] = (_TYPICAL_SQUARE / (poisson + _TYPICAL_SQUARE)) ** 2
         excess[..., 20:] = (np.log(early * late / middle**2) ** 2 - poisson) / 6
-    measured, total_weight = lagged_sums(weight * excess, _MEMORY), lagged_sums(weight, _MEMORY)
+    measured, total_weight = _remembered(weight * excess), _remembered(weight)
     return np.asarray(
         (np.maximum(measured, 0) + _ASSUMED_WEIGHT * _ASSUMED_SD**2) / (total_weight + _ASSUMED_WEIGHT)
     )
+
+
+def _remembered(values: Floats) -> Floats:
+    """The fading sum of the last days. One over a week is doubled in length three times, which is quicker."""
+    sums, days = lagged_sums(values, _KEPT ** np.arange(7)), 7
+    while days < _DAYS_REMEMBERED:
+        sums[..., days:] += _KEPT**days * sums[..., :-days]
+        days *= 2
+    return sums
 
 
 def variance_of_log_r(cori: Cori, noise: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 
 from kermack._types import Floats, Ints
 from kermack.engines.compiler.jit import own_zeros, routine
-from kermack.situation.rt.smooth.vectors import (
+from kermack.situation.rt.vectors import (
     LANES,
     Vector,
     at_least,

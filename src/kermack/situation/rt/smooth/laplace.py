@@ -16,7 +16,7 @@ from scipy import special
 from kermack._types import Floats, Ints
 from kermack.engines.compiler.jit import engine, own_zeros, routine
 from kermack.situation.rt.smooth import banded
-from kermack.situation.rt.smooth.vectors import (
+from kermack.situation.rt.vectors import (
     LANES,
     Vector,
     at_least,

@@ -1,7 +1,7 @@
 import numpy as np
 
 from kermack.engines.compiler.jit import routine
-from kermack.situation.rt.smooth.vectors import LANES, exp, get, log, put
+from kermack.situation.rt.vectors import LANES, exp, get, log, put
 
 
 @routine
