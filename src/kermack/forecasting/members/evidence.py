@@ -1,7 +1,6 @@
 """All that a member may use to forecast one series. What several members need is worked out once."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from kermack.forecasting.members.pretrained.history import History
 from kermack.forecasting.members.pretrained.member import next_weeks
 from kermack.forecasting.observed import Observed
 from kermack.forecasting.panel import Panel
+from kermack.runtime.caching import cached_property
 
 
 class Evidence:

@@ -7,7 +7,7 @@ and the nowcast's error in that same draw. benchmarks/forecast_paths.py checks t
 """
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -19,6 +19,7 @@ from kermack.forecasting.members.ensemble.trends import filter_trends
 from kermack.forecasting.observed import Observed
 from kermack.forecasting.panel import Panel
 from kermack.forecasting.timeline import LEVELS, MEDIAN
+from kermack.runtime.caching import cached_property
 
 _DRAWS, _DRAWS_IF_MANY, _MANY_REGIONS = 1000, 400, 100
 # Of the course's variance: common to the file, and to a parent's regions. These and the next are set so that the
@@ -116,11 +117,8 @@ class Copula:
         seeds = np.array(
             [derive_seed(self._seed, "paths", self._series, name) for name in names], dtype=np.uint64
         )
-        factors = generator(0, "places").integers(
-            2**64, size=(self._horizons, 2), dtype=np.uint64
-        ) | np.uint64(1)
-        places = (seeds[:, None, None] * factors) >> np.uint64(64 - _STREAM_BITS)
-        return np.lib.stride_tricks.sliding_window_view(_stream(self._seed), self.draws)[places]
+        places = (seeds[:, None, None] * _factors(self._horizons)) >> np.uint64(64 - _STREAM_BITS)
+        return _runs_of_stream(self._seed, self.draws)[places]
 
     def _late(self, regions: Sequence[str]) -> Floats:
         found = np.zeros((len(regions), self._horizons, self.draws))
@@ -146,6 +144,13 @@ class Copula:
         return (levels == below) * (1 - along) + (levels == below + 1) * along
 
 
-@lru_cache(maxsize=1)
-def _stream(seed: int) -> Floats:
-    return generator(seed, "paths").standard_normal(2**_STREAM_BITS + _DRAWS)
+@lru_cache(maxsize=2)
+def _runs_of_stream(seed: int, draws: int) -> Floats:
+    """(place, draw)."""
+    stream = generator(seed, "paths").standard_normal(2**_STREAM_BITS + _DRAWS)
+    return np.lib.stride_tricks.sliding_window_view(stream, draws)
+
+
+@lru_cache(maxsize=8)
+def _factors(horizons: int) -> np.ndarray:
+    return generator(0, "places").integers(2**64, size=(horizons, 2), dtype=np.uint64) | np.uint64(1)
