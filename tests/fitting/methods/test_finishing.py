@@ -63,6 +63,19 @@ def test_divergences_bring_shorter_steps_unless_those_were_set(monkeypatch, targ
     assert "Draws diverged" in str(fit.warnings)
 
 
+@pytest.mark.parametrize(("rhat", "tries"), [(1.011, 4), (1.003, 3)])
+def test_chains_that_were_tuned_again_and_mix_slowly_are_run_twice(monkeypatch, rhat, tries):
+    priors = dict.fromkeys("ab", "normal(mean=0.1, sd=0.1)")
+    model = sir(parameters=priors | {"beta": 0.25, "gamma": "a - b + 0.01"}, observations=CASES)
+    made, start = [], nuts.Sampler
+    monkeypatch.setattr(nuts, "Sampler", lambda *given, **own: made.append(given[3]) or start(*given, **own))
+    monkeypatch.setattr(nuts, "mixing", lambda _: (800, rhat))
+    fit = kermack.fit(model, DATA, chains=1, warmup=100, max_tree_depth=4)
+    assert (len(made), len(set(made))) == (tries, tries - 2)  # the second run has a seed of its own
+    assert ("run twice" in str(fit.notes)) == (tries == 4)
+    assert fit.inference_data.posterior["a"].shape == (1, 1000)
+
+
 def test_a_stiff_model_has_the_gradient_of_its_slow_limit():
     priors = {"beta": "lognormal(median=0.3, sigma=0.3)", "gamma": "lognormal(median=0.1, sigma=0.3)"}
     slow = sir(parameters=priors, observations=CASES)

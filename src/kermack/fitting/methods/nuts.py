@@ -16,6 +16,7 @@ from kermack.fitting.methods.pooling import frame_at
 from kermack.fitting.methods.rounded import Frame
 from kermack.fitting.methods.sampled import LEAST_KEPT, Sampled, stopped_early
 from kermack.fitting.methods.straightening import reshaped
+from kermack.fitting.mixing import mixing
 from kermack.runtime.executors import CLUSTER, SHELF, abandoned, map_anywhere
 from kermack.text.messages import Note
 
@@ -24,6 +25,10 @@ _START_SPREAD = 2.0  # chains start further apart than the posterior is wide, so
 _FIRST_ACCEPT = 0.8
 # Each further try: the share of divergent draws that calls for it, and the acceptance that it aims at.
 _RETRIES = ((0.001, 0.95), (0.005, 0.99))
+_LONG_CHAIN, _SLOW_RHAT = (
+    1000,
+    1.007,
+)  # under the usual limit of 1.01, which derived quantities have to meet too
 _MANY_AT_DEPTH = 0.1
 
 
@@ -106,10 +111,19 @@ def sample(
         z = drawn.z.reshape(-1, len(frame.mode))
         again = replace(job, frame=reshaped(job.frame, frame.root, z), target_accept=accept)
         job, drawn, is_whole = _unless_stopped(again, chains, threads, progress) or (job, drawn, False)
+    notes = notes if job.target_accept == accept or is_whole else []
+    if notes and is_whole and _mixes_slowly(job.frame.free(drawn.z)):
+        more = _unless_stopped(replace(job, seed=derive_seed(seed, "more")), chains, threads, progress)
+        is_whole = more is not None
+        if more:
+            drawn = _every_second(drawn, more[1])
+            notes.append(
+                Note("The chains mixed slowly, so they were run twice, and every second draw was kept.")
+            )
     seconds = time.perf_counter() - began
     result = Sampled.of_ode(problem, job.frame.free(drawn.z), generator(seed, "predictive"))
     result.diverging, result.statistics["sampling_seconds"] = drawn.diverging, seconds
-    result.notes += notes if job.target_accept == accept or is_whole else []
+    result.notes += notes
     result.warnings += [*rivals(found, frame.root), *([] if is_whole else [stopped_early(result)])]
     if drawn.at_depth.mean() > _MANY_AT_DEPTH:
         result.notes.append(
@@ -120,6 +134,17 @@ def sample(
             )
         )
     return result
+
+
+def _mixes_slowly(free: Floats) -> bool:
+    """Shorter chains are not expected to reach such an R-hat, so they are left as they are."""
+    each = np.moveaxis(free, 2, 0)
+    return free.shape[1] >= _LONG_CHAIN and any(mixing(own)[1] > _SLOW_RHAT for own in each)
+
+
+def _every_second(first: Chain, second: Chain) -> Chain:
+    """Of two tries, end to end. R-hat splits each chain in the middle, so it still compares independent chains."""
+    return Chain(*(np.concatenate(parts, axis=1)[:, ::2] for parts in zip(first, second, strict=True)))
 
 
 def _unless_stopped(
