@@ -76,8 +76,21 @@ def test_regions_share_their_sensitivities_and_still_give_their_own_likelihoods(
     assert problem.density(1e-10, 0.0)(point)[0] == pytest.approx(apart, rel=1e-7)
 
 
-def test_shared_separate_and_pooled_values_are_recovered_and_saved(towns, cli, tmp_path):
-    fit = kermack.fit(POOLED, towns, aggregate=5, chains=2, draws=200, warmup=200, starts=2)
+@pytest.fixture(scope="module")
+def fit(towns):
+    return kermack.fit(POOLED, towns, aggregate=5, chains=2, draws=200, warmup=200, starts=2)
+
+
+def test_a_plan_gives_all_the_levels_of_a_pooled_parameter_one_value(fit):
+    options = {"until": 70, "runs": 20, "fit": fit}
+    best = kermack.plan(POOLED, keep="sum(I) <= 13000", maximise={"beta": (0.05, 5)}, **options).best["beta"]
+    scenarios = [{"name": str(share), "set": {"beta": share * best}} for share in (0.9, 1.2)]
+    outcomes = kermack.compare(POOLED, {"scenarios": scenarios}, **options).outcomes
+    lower, higher = outcomes.groupby("scenario")["peak of I"].median()[["0.9", "1.2"]]
+    assert lower < 13000 < higher
+
+
+def test_shared_separate_and_pooled_values_are_recovered_and_saved(fit, cli, tmp_path):
     table = fit.summary.set_index("parameter")
     truth = pd.Series(
         {f"{name}[{own}]": truth_of(own)[name] for name in ("beta", "seeds") for own in SIZES}
@@ -172,3 +185,18 @@ def test_the_likelihood_takes_each_regions_values(towns):
 def test_a_method_without_priors_cannot_pool(towns, method):
     with pytest.raises(kermack.InputError, match="needs --method nuts or particle"):
         kermack.fit(POOLED, towns, method=method)
+
+
+def test_the_command_sets_a_value_and_keeps_the_regions(towns, cli, tmp_path):
+    POOLED.with_values(
+        beta={"value": "lognormal(median=0.3, sigma=0.5)", "by": "region", "spread": None}
+    ).save(tmp_path / "towns.toml")
+    towns.to_csv(tmp_path / "towns.csv", index=False)
+    options = ["--set", "gamma=0.15", "--set", "seeds=10", "--method", "maximum-likelihood"]
+    done = cli(
+        "fit", tmp_path / "towns.toml", tmp_path / "towns.csv", *options, "--starts", 1, "--out", tmp_path
+    )
+    assert done.status == 0, done.err
+    table = pd.read_csv(tmp_path / "summary.csv").set_index("parameter")
+    assert "gamma" not in table.index
+    assert [table["median"][f"beta[{own}]"] for own in BETAS] == pytest.approx(list(BETAS.values()), rel=0.15)

@@ -127,3 +127,13 @@ def test_a_fitted_walk_can_be_planned_over_but_not_silently_dropped():
     assert 0.1 < found.best["beta"] < 0.2  # a little over the rate of recovery
     with pytest.raises(kermack.InputError, match="the fit has beta step 1"):
         kermack.compare(plain, {"scenarios": [{"name": "None"}]}, until=60, runs=5, fit=fit)
+
+
+def test_a_plan_advises_another_step_only_if_the_rates_were_not_fitted_with_this_one(outbreak):
+    def advises(**start):
+        options = {"keep": "I <= 400", "minimise": {"gamma": (0.15, 1)}, "until": 60, "runs": 20}
+        found = kermack.plan(outbreak.model, engine="binomial", **options, **start)
+        return any("--dt" in str(note) and "The fit warned" not in str(note) for note in found.notes)
+
+    assert advises(draws=outbreak.fit.draws(40))
+    assert not advises(fit=outbreak.fit)
