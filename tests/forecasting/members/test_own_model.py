@@ -101,3 +101,6 @@ def test_late_reports_widen_its_ranges_and_none_after_the_origin_is_used(means):
     now = kermack.nowcast(late, as_of="2021-02-13").table.sort_values("date").iloc[-1]
     assert ahead[0.975] / ahead[0.025] > 0.95 * now["q975"] / now["q025"]
     assert ahead[0.025] < means[42:49].sum() < ahead[0.975]
+    # An error in the last week's change grows with the horizon, as the chance in so large a count does not.
+    last = found.query("horizon == 4").set_index("output_type_id")["value"]
+    assert np.log(last[0.975] / last[0.025]) > 1.3 * np.log(now["q975"] / now["q025"])

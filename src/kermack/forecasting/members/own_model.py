@@ -16,6 +16,7 @@ from kermack.fitting.posterior import Posterior
 from kermack.fitting.prediction.fitted import Fitted, Reports
 from kermack.fitting.prediction.predicting import predicted_reports
 from kermack.fitting.regions import POPULATION
+from kermack.forecasting.members.ensemble.combination import carried_forward
 from kermack.forecasting.observed import Observed
 from kermack.forecasting.panel import Panel
 from kermack.forecasting.timeline import LEVELS
@@ -116,10 +117,11 @@ class OwnModel:
             for index, series in enumerate(self.series)
             for row in np.flatnonzero(np.array(panels[series].regions) == region)
         }
-        # The fit took the nowcast's median for a count. Each run moves with one draw of the last week's final count.
+        # The fit took the nowcast's median for a count. Each run moves with one draw of the final counts.
         for series, weeks in ahead.items():
             if unsettled := observed.completed.of(region, series):
-                weeks *= np.exp(np.resize(unsettled.log_errors[:, -1], _RUNS))[:, None]
+                moved = carried_forward(unsettled.log_errors, weeks.shape[1])
+                weeks *= np.exp(np.resize(moved, weeks.shape))
         ahead = {
             series: np.quantile(np.maximum(own, 0), LEVELS, axis=0).T.round() for series, own in ahead.items()
         }
