@@ -66,7 +66,7 @@ def draw_binomials(sampler: Sampler) -> None:
             for lane in range(lanes_of(sampler)):
                 rows[_U + lane] = _is_small(sampler, lane)
         for lane in range(lanes_of(sampler) if small else 0):
-            if rows[_U + lane] > 0:
+            if _is_unsettled(rows, lane):
                 rows[DRAWN + lane] = variates.by_inversion(
                     stream_of(sampler, lane), rows[_N + lane], rows[_P + lane]
                 )
@@ -90,10 +90,16 @@ def _is_small(sampler: Sampler, lane: int) -> bool:
 
 
 @routine
+def _is_unsettled(rows: Floats, lane: int) -> bool:
+    """Rounding can leave a part of the uniform number over, or a trace of mass past n."""
+    return bool((rows[_U + lane] > 0) | (rows[DRAWN + lane] > rows[_N + lane]))
+
+
+@routine
 def _invert_together(sampler: Sampler) -> bool:
     """Each small lane takes the masses of 0, 1, 2, … off its uniform number, until nothing is left of that.
 
-    Returns whether rounding has left any lane with some, which is then still in `_U`.
+    Returns whether any lane has to draw again.
     """
     words, rows, lacks_hazard = sampler.words, sampler.rows, False
     for lane in range(lanes_of(sampler)):
@@ -131,8 +137,7 @@ def _invert_together(sampler: Sampler) -> bool:
             is_going |= mass > 0
         first += _COUNTS_AT_ONCE
     for lane in range(lanes_of(sampler)):
-        is_unsettled |= rows[_U + lane] > 0
-        rows[DRAWN + lane] = min(rows[DRAWN + lane], rows[_N + lane])  # the mass past n is 0 only to rounding
+        is_unsettled |= _is_unsettled(rows, lane)
     return is_unsettled
 
 

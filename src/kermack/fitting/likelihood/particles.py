@@ -346,10 +346,13 @@ def _resample(cloud: Cloud) -> None:
     for i in range(len(parents)):
         latest = parents[i] = max(latest, parents[i])
     old, new = cloud.tables[cloud.side[0]].flat, cloud.tables[1 - cloud.side[0]]
+    other_rows = np.uint32(
+        (new.shape[1] - 1) * LANES
+    )  # AVX2 cannot multiply wider integers in one instruction
     for block in range(len(new)):
         for lane in range(LANES):
             parent = parents[block * LANES + lane]
-            columns[lane] = parent + (parent >> _LANE_BITS) * (new.shape[1] - 1) * LANES
+            columns[lane] = parent + np.int64(np.uint32(parent >> _LANE_BITS) * other_rows)
         for entry in range(new.shape[1]):
             for lane in range(LANES):
                 new[block, entry, lane] = old[np.uint64(columns[lane] + entry * LANES)]
