@@ -1,13 +1,11 @@
 """`read`: from a file, a URL or a pandas table to `Incidence`."""
 
-import gc
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import fields, replace
 from typing import Any, TypeAlias
 
 import pandas as pd
-import pyarrow as pa
 
 from kermack.data.choices import Choices
 from kermack.data.files.provenance import collecting
@@ -15,6 +13,7 @@ from kermack.data.incidence import Incidence
 from kermack.data.places.population import Population, normalise
 from kermack.data.places.settling import with_places
 from kermack.data.together.sources import Readable, read_sources, scanning
+from kermack.runtime.memory import give_back_memory
 from kermack.text.errors import InputError, located
 from kermack.text.messages import Note
 
@@ -123,7 +122,7 @@ def read(
             )
     del counts_read
     if len(incidence.table) > _MANY_ROWS:
-        _give_back_memory()
+        give_back_memory()  # a file's text is several times the size of its counts
     return replace(
         incidence,
         inputs=tuple(inputs),
@@ -141,12 +140,6 @@ def column_names(source: Readable, **options: Any) -> list[str]:
 def as_incidence(data: Data, disease: str | None = None) -> Incidence:
     """`disease` chooses among those of a list that holds several."""
     return data if isinstance(data, Incidence) else read(data, disease=disease)
-
-
-def _give_back_memory() -> None:
-    """A file's text is several times the size of its counts, and a grid and its columns refer to each other."""
-    gc.collect()
-    pa.default_memory_pool().release_unused()
 
 
 def _each(source: Readable | Sequence[Readable]) -> list[Readable]:

@@ -30,7 +30,10 @@ def daily_quantiles(point: StartingPoint, paths: Paths, shown: slice) -> dict[st
     quantiles = counts.take([round(level * (counts.shape[2] - 1)) for level in BANDS.values()], axis=2)
     quantiles[-1] /= point.infections_per_count
     quantiles[np.isinf(quantiles)] = np.nan
-    return dict(zip(names, quantiles, strict=True))
+    halved = quantiles.astype(np.float32)  # which holds a town's counts exactly, in half the memory
+    return dict(
+        zip(names, halved if np.array_equal(halved, quantiles, equal_nan=True) else quantiles, strict=True)
+    )
 
 
 def share_rising(paths: Paths, shown: slice) -> float:
@@ -48,7 +51,7 @@ def projection_table(
     keys = [(region, variable) for region, own in bands.items() for variable in own]
     if not keys:
         return pd.DataFrame(columns=["region", "date", "variable", *BANDS])
-    values = np.array([bands[region][variable] for region, variable in keys]).round(2)
+    values = np.array([bands[region][variable] for region, variable in keys], float).round(2)
     key, day = (index.ravel() for index in np.indices(values.shape[:2]))
     regions, variables = (pd.Categorical(column).take(key) for column in zip(*keys, strict=True))
     quantiles = dict(zip(BANDS, values.reshape(len(key), -1).T, strict=True))

@@ -24,6 +24,7 @@ from kermack.forecasting.projection import projection_table
 from kermack.forecasting.region import Forecaster, RegionForecast
 from kermack.forecasting.settings import DEFAULT_METHOD, SEIR_METHODS, ForecastSettings, Interval
 from kermack.forecasting.timeline import Timeline, Weekly
+from kermack.runtime.memory import give_back_memory
 from kermack.situation.attention import AttentionRule
 from kermack.situation.blocks import for_each_block
 from kermack.situation.nowcast.completion import Completed
@@ -38,6 +39,8 @@ from kermack.text.messages import Message, Note
 if TYPE_CHECKING:
     from kermack.forecasting.evaluation.rival import Rival
     from kermack.model.loading import ModelLike
+
+_MANY_REGIONS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -300,10 +303,13 @@ def forecast(
     areas = Areas.of_file(incidence, observed)
     panels = PanelMethods(observed)
     pooled = None if method in SEIR_METHODS else panels.weekly(method, threads)
+    # Before the regions, whose results can then take the memory that it needed.
+    scored = tracked(incidence, panels, threads) if track_record and pooled else None
     regions, skipped = _forecast_regions(incidence, areas, pooled, threads, progress)
     paths = panels.paths_around(_weekly(regions)) if pooled is None else panels.paths(method)
+    if len(regions) > _MANY_REGIONS:
+        give_back_memory()
     standings = Standings(areas, regions, skipped, paths, rule)
-    scored = tracked(incidence, panels, threads) if track_record and method not in SEIR_METHODS else None
     settings = replace(observed.settings, as_of=str(incidence.calendar.label(observed.timeline.origin)))
     notes = (*_general_notes(observed), *panels.notes(method))
     workings = Workings(

@@ -145,6 +145,7 @@ def read_grid(content: bytes, location: str = "The file", encoding: str | None =
     del parts
     if len(grid) > _CHUNK_ROWS and len(cells) <= _FEW_COLUMNS:  # then nearly all will be looked at
         map_tasks(lambda column: column.texts, grid.columns)
+        pa.default_memory_pool().release_unused()
     return grid.keep(~(_rows_equal(grid, ("",) * len(cells)) | _rows_equal(grid, grid.header)))
 
 

@@ -45,7 +45,7 @@ def named_levels(quantiles: Floats) -> dict[str, Floats]:
 
 def drawn_scenario(quantiles: Floats, bounded: bool) -> dict[str, Floats]:
     """As far as its middle line goes."""
-    drawn = quantiles if bounded else quantiles[:_UNBOUNDED_DAYS]
+    drawn = (quantiles if bounded else quantiles[:_UNBOUNDED_DAYS]).astype(float)
     return dict(zip(BANDS, drawn[np.isfinite(drawn[:, _MIDDLE])].T, strict=True))
 
 

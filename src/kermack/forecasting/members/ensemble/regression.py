@@ -58,6 +58,7 @@ def regress(signals: Signals, leader: Signals | None, horizons: int) -> Regressi
     recent, table = np.s_[teachers, -TRAINING_WEEKS:], prior()["led" if leader else "alone"]
     named = signals.named(leader) | {"season": np.zeros_like(trends.level)}
     x, now = (np.stack([named[name][part] for name in table], axis=-1) for part in (recent, np.s_[:, -1]))
+    del named  # a dozen arrays of every region and week
     level, reported = trends.level[recent], np.log1p(signals.panel.reported[recent])
     settled = (np.cumsum(np.isfinite(trends.level[teachers]), axis=1) >= _SETTLING_WEEKS)[:, -TRAINING_WEEKS:]
     variance, season = (trends.noise + trends.poisson)[recent], list(table).index("season")

@@ -72,7 +72,7 @@ class Signals:
             "few": np.sqrt(trends.poisson),
         }
         found |= self._led_by(leader) if leader else {}
-        return {name: np.broadcast_to(_or_zero(values), level.shape) for name, values in found.items()}
+        return {name: np.broadcast_to(_or_zero(found.pop(name)), level.shape) for name in list(found)}
 
     def season(self, horizon: int) -> Floats:
         """The change over the same weeks of earlier years, shrunk toward none when there are few."""
@@ -146,7 +146,8 @@ def fading(weeks: int, memory: float, delay: int = 0) -> Floats:
 
 
 def _or_zero(values: Floats) -> Floats:
-    return np.where(np.isnan(values), 0, values)
+    missing = np.isnan(values)
+    return np.where(missing, 0, values) if missing.any() else values
 
 
 def _lagged(values: Floats, weeks: int = 1, fill: float | None = None) -> Floats:
@@ -158,5 +159,9 @@ def _lagged(values: Floats, weeks: int = 1, fill: float | None = None) -> Floats
 def _smoothed(values: Floats, half_life: float) -> Floats:
     """An exponentially weighted mean of each week and those before, passing over NaN."""
     memory = fading(values.shape[1], 0.5 ** (1 / half_life)).T
-    total, weight = _or_zero(values) @ memory, np.isfinite(values).astype(float) @ memory
+    known = np.isfinite(values)
+    total, weight = (
+        _or_zero(values) @ memory,
+        memory.sum(axis=0) if known.all() else known.astype(float) @ memory,
+    )
     return np.divide(total, weight, out=np.full(values.shape, np.nan), where=weight > 0)
