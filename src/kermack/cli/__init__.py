@@ -56,7 +56,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(100_000)  # collecting while the libraries load costs a tenth of a short command
     # A thread that is back from NumPy or compiled code would wait 5 ms for one that runs Python.
-    sys.setswitchinterval(5e-4)
+    sys.setswitchinterval(2e-4)
     prepare_streams()
     arguments = [word for word in sys.argv[1:] if word != DEBUG_FLAG]  # it may follow the subcommand too
     try:

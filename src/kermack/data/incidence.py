@@ -230,7 +230,7 @@ def fingerprint(data: Incidence) -> str:
             values = np.ascontiguousarray(column.cat.codes if is_coded else column)
             labels = column.cat.categories.tolist() if is_coded else []
             digest.update(repr((name, values.dtype, len(values), labels)).encode())
-            digest.update(values.view(np.uint8))
+            digest.update(values.view(np.uint8).data)
     facts = (
         (timing.issued, timing.dated_by, disease_of(data)),
         list(data.table),

@@ -42,7 +42,7 @@ def week_totals(daily: Daily, ends: Ints) -> Floats:
 
 def usual_range(daily: Daily, ends: Ints, upper_limit: float) -> Usual | None:
     """From the lower quartile to the quantile `upper_limit` of the same weeks of up to ten earlier years."""
-    if ends[-1] - daily.first_day < 7 * _WEEKS_A_YEAR * LEAST_YEARS - 7:
+    if ends.max() - daily.first_day < 7 * _WEEKS_A_YEAR * LEAST_YEARS - 7:
         return None
     earlier = np.array([_in_earlier_years(int(end)) for end in ends])
     totals = week_totals(daily, earlier[:, :, None] + np.array(_NEIGHBOURS))

@@ -129,7 +129,9 @@ def _as_published(points: Sequence[StartingPoint]) -> Iterator[Start | RegionErr
         if is_main:
             notes.append(Note("No initial state was given, so E and I match the last week's cases."))
     rates = np.dstack([r0 / infectious, 1 / incubation, 1 / infectious])
-    return (error or Start(*own, notes) for error, *own in zip(errors, state, rates, strict=True))
+    return (
+        error or Start(*own, notes) for error, own in zip(errors, zip(state, rates, strict=True), strict=True)
+    )
 
 
 def _level_today(points: Sequence[StartingPoint], growth: Floats, r_score: Floats) -> Floats:

@@ -136,7 +136,7 @@ class Areas:
 
     def lenders(self, places: Iterable[str]) -> dict[str, str]:
         """For each small place, the nearest area around it that is not small and has a sound Rt, if there is one."""
-        settings, parents, found = self.observed.settings, self.tree.parents, {}
+        settings, parents, found = self.observed.settings, self.tree.parents, dict[str, str]()
         if not settings.fallback or settings.rt_method != "smooth":
             return {}
         reached = {place: place for place, small in attempted(self._is_small, places)[0].items() if small}

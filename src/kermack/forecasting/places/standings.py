@@ -71,8 +71,8 @@ class Standings:
         ):  # where the last days were left out, the latest seven stand for them
             final[-1] = max(0.0, daily.counts[-7:].sum())
         since = days.searchsorted(ends[0] - 6)
-        reported = np.bincount((days[since:] - (ends[0] - 6)) // 7, counts[since:], len(ends))
-        reported = np.maximum(reported, 0).round() if 7 % spacing == 0 else final.round()
+        sums = np.bincount((days[since:] - (ends[0] - 6)) // 7, counts[since:], len(ends))
+        reported = np.maximum(sums, 0.0).round() if 7 % spacing == 0 else final.round()
         weeks = Weeks(ends, reported, final, *np.full((2, len(ends)), np.nan))
         if doubts.unsettled and doubts.unsettled.period == 7 and doubts.unsettled.last_day == last_day:
             _add_nowcast(weeks, doubts.unsettled, late is not None)

@@ -28,7 +28,7 @@ FORECAST_FILES = (
     "run.json",
 )
 _DECIMALS, _LARGEST_WHOLE = 6, 2.0**53
-_REGIONS_AT_ONCE = 100
+_REGIONS_AT_ONCE = 300
 
 
 def forecast_files(result: "Forecast", say: Language) -> dict[str, Iterator[bytes]]:

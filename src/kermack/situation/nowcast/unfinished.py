@@ -36,7 +36,9 @@ def unfinished_end(
         return None
     last_day = int(days[-1])
     first = days.searchsorted(last_day - (_EARLIER_WEEKS + 2) * 7, "right")
-    counts = np.bincount((last_day - days[first:]) // spacing, np.maximum(values[first:], 0))[::-1]
+    counts = np.bincount((last_day - days[first:]) // spacing, np.maximum(values[first:], 0))[::-1].astype(
+        float
+    )
     weekly = counts[len(counts) % (7 // spacing) :].reshape(-1, 7 // spacing).sum(axis=1)
     if (
         timing.dated_by == "onset"

@@ -48,7 +48,7 @@ def _of_one_length(
 ) -> list[RegionRt]:
     counts = np.array([own.daily.counts for own in subjects])
     imported, count = np.array([own.daily.imported for own in subjects]), counts.shape[1]
-    local, has_imports = _smoothed(subjects, settings, delay), imported.any(axis=1)
+    local, has_imports = _smoothed(subjects, settings, delay), np.asarray(imported.any(axis=1))
     for row, own in enumerate(subjects):
         if own.area and not has_imports[row]:  # an area's imports can differ
             alone = LogR._make(values[row] for values in local)
