@@ -187,16 +187,14 @@ def test_a_method_without_priors_cannot_pool(towns, method):
         kermack.fit(POOLED, towns, method=method)
 
 
-def test_the_command_sets_a_value_and_keeps_the_regions(towns, cli, tmp_path):
-    POOLED.with_values(
-        beta={"value": "lognormal(median=0.3, sigma=0.5)", "by": "region", "spread": None}
-    ).save(tmp_path / "towns.toml")
+def test_the_command_keeps_the_regions_when_it_sets_all_that_goes_by_them(towns, cli, tmp_path):
+    POOLED.save(tmp_path / "towns.toml")
     towns.to_csv(tmp_path / "towns.csv", index=False)
-    options = ["--set", "gamma=0.15", "--set", "seeds=10", "--method", "maximum-likelihood"]
-    done = cli(
-        "fit", tmp_path / "towns.toml", tmp_path / "towns.csv", *options, "--starts", 1, "--out", tmp_path
-    )
+    options = ["--method", "maximum-likelihood", "--starts", 1, "--out", tmp_path]
+    for name, values in (("beta", BETAS), ("seeds", SEEDS)):
+        options += ["--set", f"{name}={[values[own] for own in sorted(values)]}"]
+    done = cli("fit", tmp_path / "towns.toml", tmp_path / "towns.csv", *options)
     assert done.status == 0, done.err
-    table = pd.read_csv(tmp_path / "summary.csv").set_index("parameter")
-    assert "gamma" not in table.index
-    assert [table["median"][f"beta[{own}]"] for own in BETAS] == pytest.approx(list(BETAS.values()), rel=0.15)
+    gamma = pd.read_csv(tmp_path / "summary.csv").set_index("parameter").loc["gamma"]
+    assert gamma["median"] == pytest.approx(0.15, abs=4 * gamma["sd"])
+    assert gamma["sd"] < 0.001
