@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,8 +30,32 @@ _TARGET_VARIANCE = 1.5  # of the log likelihood, near the most efficient (Doucet
 _TARGET_ACCEPTANCE = 0.15
 _BLOCK = 50
 _TUNING_ROUNDS = 4
-_USUAL_MOVES = 0.3  # at most, as a share of the steps; each brings a path to keep
+_LEAP_SHARE, _LEAP_FREEDOM = 0.5, 5
+_LEAST_LEAPS = 0.3  # accepted, times the dimension; with fewer, the random walk gives more effective draws
+_USUAL_MOVES = 0.4  # at most, as a share of the steps; each brings a path to keep
 _RESTARTS = 20
+
+
+class _Proposal(NamedTuple):
+    """A step of a random walk, or else a leap to anywhere in a Student's t that is shaped like the posterior.
+
+    A leap that is accepted gives a nearly independent draw, and the steps serve where the t fits badly.
+    """
+
+    middle: Floats
+    root: Floats  # of the posterior's covariance
+    scale: float  # of a step
+    leap_share: float = 0.0
+
+    def draw(self, now: Floats, rng: np.random.Generator) -> tuple[Floats, float]:
+        """A point, and the log of how much likelier it is to be proposed than the way back."""
+        move = self.root @ rng.standard_normal(len(now))
+        if not self.leap_share or rng.uniform() >= self.leap_share:
+            return now + self.scale * move, 0.0
+        point = self.middle + move / math.sqrt(rng.chisquare(_LEAP_FREEDOM) / _LEAP_FREEDOM)
+        distances = (np.linalg.solve(self.root, (np.array([point, now]) - self.middle).T) ** 2).sum(axis=0)
+        there, here = -(_LEAP_FREEDOM + len(now)) / 2 * np.log1p(distances / _LEAP_FREEDOM)
+        return point, float(there - here)
 
 
 @dataclass
@@ -43,7 +68,7 @@ class _Walker:
     made_with: tuple[int, int] = (0, 0)  # the particles, and the rows of a path
 
     def advance(
-        self, problem: Problem, own: Filter, steps: int, root: Floats
+        self, problem: Problem, own: Filter, steps: int, proposal: _Proposal
     ) -> tuple["_Walker", list[Visit], int]:
         """Returns itself, its visits, and how many of them were moves."""
         if self.made_with != (own.particles, len(own.path_times)):
@@ -53,8 +78,8 @@ class _Walker:
         for _ in range(steps):
             if abandoned():
                 break
-            proposal = self.visit.free + root @ self.rng.standard_normal(len(root))
-            moves += self._consider(problem, own, proposal, self.level + math.log(self.rng.uniform()))
+            point, bias = proposal.draw(self.visit.free, self.rng)
+            moves += self._consider(problem, own, point, self.level + bias + math.log(self.rng.uniform()))
             visits.append(self.visit)
         return self, visits, moves
 
@@ -71,13 +96,12 @@ class _Chains:
 
     problem: Problem
     walkers: list[_Walker]
-    root: Floats
+    proposal: _Proposal
     particles: int
     dt: float
     threads: int
     report: Callable[[int], None]
     job: str
-    scale: float
     path_rows: int = 0
     done: int = 0
 
@@ -87,7 +111,7 @@ class _Chains:
         blocks = shelf.load(key) if shelf else None
         if blocks is None:
             block = partial(
-                _block, self.problem, self.particles, self.dt, self.path_rows, steps, self.scale * self.root
+                _block, self.problem, self.particles, self.dt, self.path_rows, steps, self.proposal
             )
             blocks = map_anywhere(block, self.walkers, self.threads)
             if shelf and not abandoned():
@@ -99,29 +123,39 @@ class _Chains:
         self.report(self.done)
         return sum(moves for _, _, moves in blocks) / max(1, steps * len(blocks))
 
-    def warm_up(self, steps: int, tunes_particles: bool, rng: np.random.Generator) -> tuple[Floats, float]:
-        """Tunes the proposal. Returns the middle of the posterior, and the log likelihood's variance there."""
+    def warm_up(self, steps: int, tunes_particles: bool, rng: np.random.Generator) -> float:
+        """Tunes the proposal. Returns the log likelihood's variance in the middle of the posterior."""
         visited: list[list[Visit]] = [[] for _ in self.walkers]
         for length in map(len, np.array_split(range(steps), _TUNING_ROUNDS)):
+            _, root, scale, _ = self.proposal
             for first in range(0, length, _BLOCK):
-                self.scale *= math.exp(
+                scale *= math.exp(
                     2 * (self.advance(min(_BLOCK, length - first), visited) - _TARGET_ACCEPTANCE)
                 )
+                self.proposal = self.proposal._replace(scale=scale)
             recent = np.array([visit.free for own in visited for visit in own[self.done // 2 :]])
-            covariance = 0.9 * np.atleast_2d(np.cov(recent.T)) + 0.1 * self.root @ self.root.T
-            self.root, middle = np.linalg.cholesky(covariance).astype(float), recent.mean(axis=0)
+            covariance = 0.9 * np.atleast_2d(np.cov(recent.T)) + 0.1 * root @ root.T
+            middle = recent.mean(axis=0)
+            self.proposal = _Proposal(middle, np.linalg.cholesky(covariance).astype(float), scale)
             variance = _variance(self.problem, middle, self.particles, self.dt, rng)
             if tunes_particles:
                 wanted = self.particles * np.clip(variance / _TARGET_VARIANCE, 0.5, 4)
                 wanted = min(math.ceil(wanted / LANES) * LANES, MOST_PARTICLES)
                 self.particles, variance = wanted, variance * self.particles / wanted
-        return middle, variance
+        return variance
+
+    def try_leaps(self) -> None:
+        """A last block of the warm-up shows whether they are worth their share."""
+        self.proposal = self.proposal._replace(leap_share=1.0)
+        accepted = self.advance(_BLOCK, [[] for _ in self.walkers])
+        are_useful = accepted * len(self.proposal.middle) >= _LEAST_LEAPS
+        self.proposal = self.proposal._replace(leap_share=_LEAP_SHARE if are_useful else 0.0)
 
 
 def _block(
-    problem: Problem, particles: int, dt: float, rows: int, steps: int, root: Floats, walker: _Walker
+    problem: Problem, particles: int, dt: float, rows: int, steps: int, proposal: _Proposal, walker: _Walker
 ) -> tuple[_Walker, list[Visit], int]:
-    return walker.advance(problem, Filter(problem, particles, dt, rows), steps, root)
+    return walker.advance(problem, Filter(problem, particles, dt, rows), steps, proposal)
 
 
 def sample(
@@ -143,24 +177,26 @@ def sample(
     own = _Chains(
         problem,
         [_Walker(start, generator(seed, "chain", str(n))) for n, start in enumerate(starts)],
-        root,
+        _Proposal(centre, root, _BEST_SCALE / math.sqrt(len(centre))),
         particles or _FIRST_PARTICLES,
         dt,
         threads,
-        lambda done: progress(done, warmup + draws) if progress else None,
+        lambda done: progress(done, warmup + _BLOCK + draws) if progress else None,
         hashlib.sha256(
             repr((problem.key(), chains, draws, warmup, particles, dt, seed)).encode()
         ).hexdigest(),
-        _BEST_SCALE / math.sqrt(len(centre)),
     )
-    middle, variance = own.warm_up(warmup, not particles, rng)
+    variance = own.warm_up(warmup, not particles, rng)
+    own.try_leaps()
     own.path_rows = path_rows(problem, math.ceil(_USUAL_MOVES * chains * draws))
     visited, acceptance = _draw(own, draws)
     result = Sampled.of_filter(
         problem, visited, Filter(problem, own.particles, dt, own.path_rows).path_times, dt, rng
     )
     result.statistics |= {"particles": own.particles, "acceptance": acceptance}
-    checked = replicated(problem, problem.values(middle), own.particles, dt, seed, _CHECKS, threads)
+    checked = replicated(
+        problem, problem.values(own.proposal.middle), own.particles, dt, seed, _CHECKS, threads
+    )
     result.effective = checked.table["ess"].to_numpy() / own.particles
     if variance > 4 * _TARGET_VARIANCE:
         result.warnings.append(
