@@ -14,6 +14,7 @@ from kermack.data.cells.weeks import ENDING
 from kermack.data.choices import Choices
 from kermack.data.files.grid import Column, Grid
 from kermack.data.shapes.cumulative import cumulative_series, differences
+from kermack.data.spacing import years_of
 from kermack.text.errors import InputError
 from kermack.text.messages import Note
 
@@ -48,11 +49,11 @@ def new_counts(
     counts: Mapping[str, Floats],
     regions: Ints,
     days: Ints,
-    years: Ints | None,
+    spacing: int | None,
     choice: str | None,
     notes: list[Note],
 ) -> tuple[dict[str, Floats], set[str]]:
-    """The incidence in sorted rows, and the series that were running totals."""
+    """The incidence in sorted rows, and the series that were running totals. Day numbers have no `spacing` here."""
     names = {series: column.name for series, column in columns.items()}
     # Imported cases are too few to show their kind, so they follow the others.
     follows = "imported" in names and declared_kind(names["imported"]) == Kind.PLAIN
@@ -69,6 +70,8 @@ def new_counts(
             "running totals cannot be read from a file of revisions. "
             "Give new counts, or say that these are new with --counts new."
         )
+    # A week is of the year in which most of it falls.
+    years = years_of(days - spacing // 2) if cumulative and spacing else None
     new = {
         series: differences(values, regions, years, columns[series].name, notes)
         if series in cumulative

@@ -28,7 +28,6 @@ from kermack.data.shapes.breakdowns import (
     warn_of_possible_totals,
 )
 from kermack.data.shapes.counts import new_counts, parse_counts, require_subset
-from kermack.data.spacing import years_of
 from kermack.text.errors import InputError
 from kermack.text.messages import Note
 
@@ -254,9 +253,8 @@ def _table(keys: _Keys, contents: _Contents, order: Ints, choices: Choices, note
         # The totals of a log run on over report dates, and not over dates.
         is_log = keys.by_report and bool(((np.diff(codes) == 0) & (np.diff(days) == 0)).any())
         kind = "new" if is_log else choices.counts
-        # A week is of the year in which most of it falls.
-        years = years_of(days - keys.spacing // 2) if keys.calendar.dated else None
-        values, cumulative = new_counts(contents.counted, values, codes, days, years, kind, notes)
+        spacing = keys.spacing if keys.calendar.dated else None
+        values, cumulative = new_counts(contents.counted, values, codes, days, spacing, kind, notes)
         values = {name: values[name] for name in (*SERIES, "imported") if name in values}
     else:
         notes.append(Note("The file counts the people in a condition on each day, not new cases."))
