@@ -37,6 +37,7 @@ JOBS = {
 LONG_JOBS = {
     "forecast, Minas Gerais": ["forecast", DATA / "weekly/tabnet_dengue_mg_2023.csv"],
     "forecast, 5,570 towns × 1,000 days": ["forecast", "towns.csv"],
+    "forecast, 5,570 with report dates": ["forecast", "late.csv"],
     "backtest, 95 origins": ["backtest", STATES, "--from", "2020-06-06", "--to", "2022-03-26"],
 }
 FURTHER_JOBS = {
@@ -80,6 +81,14 @@ def write_towns(path: Path) -> None:
             file.writelines(f"Simulated town {number},{date},{cases},{size:.0f}\n" for date, cases in rows)
 
 
+def write_late(path: Path) -> None:
+    """Simulated cases of half a year, by date and report date."""
+    import numpy as np
+    from nowcast_speed import simulated
+
+    simulated(np.random.default_rng(1).lognormal(0.6, 1.5, 5570)).to_csv(path, index=False)
+
+
 def show(name: str, first: float | None, warm: list[tuple[float, float]], scale: float) -> None:
     seconds, memory = statistics.median(own for own, _ in warm), max(own for _, own in warm)
     begun = "" if first is None else f"{first:.2f}"
@@ -104,9 +113,9 @@ def main() -> None:
         if chosen(LONG_JOBS):
             measure(JOBS["forecast, 27 states"], folder)
         for name, arguments in chosen(LONG_JOBS).items():
-            if "towns.csv" in arguments:
+            if write := {"towns.csv": write_towns, "late.csv": write_late}.get(arguments[1]):
                 with ProcessPoolExecutor(1) as pool:
-                    pool.submit(write_towns, Path(folder, "towns.csv")).result()
+                    pool.submit(write, Path(folder, arguments[1])).result()
             show(name, None, [measure(arguments, folder)], scale)
 
 
