@@ -174,3 +174,10 @@ def test_the_summary_of_many_gammas_is_scipys_and_the_same_in_any_order():
     np.testing.assert_array_equal(
         gamma_summary(shapes[order], rates[order])["p_above_1"], found["p_above_1"][order]
     )
+
+
+def test_the_growth_rate_solves_its_equation_and_stops_at_the_edges():
+    rates = np.random.default_rng(1).uniform(-2, 2, (20, 50)) ** 3 / 4
+    r = 1 / (np.exp(-rates[..., None] * np.arange(len(COVID.weights))) @ COVID.weights)
+    np.testing.assert_allclose(COVID.growth_rate(r.T), rates.T, atol=1e-5)
+    np.testing.assert_array_equal(COVID.growth_rate(np.array([0, np.nan, np.inf])), [-3, np.nan, 3])

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from kermack._types import Floats
+from kermack.engines.compiler.jit import engine, float_as_bits
 from kermack.text.errors import InputError, require_between
 
 _LONGEST = 2000
@@ -21,6 +23,23 @@ def lagged_sums(values: Floats, weights: Floats) -> Floats:
     line = np.zeros(values.size // days * (gap + days) + gap)
     line[: len(line) - gap].reshape(-1, gap + days)[:, gap:] = values
     return np.convolve(line, weights, "valid").reshape(*values.shape[:-1], gap + days)[..., :days]
+
+
+@engine
+def _interpolate(values: Floats, known: Floats, results: Floats, places: NDArray[np.uint64]) -> None:
+    """`np.interp` in place. All the searches are halved together, so none waits on a load or a branch."""
+    left = np.uint64(len(known) - 1)
+    while left > 1:
+        half = left >> np.uint64(1)
+        for index in range(len(values)):
+            is_past = float_as_bits(known[places[index] + half] - values[index]) >> np.uint64(63)
+            places[index] += half * is_past
+        left -= half
+    for index in range(len(values)):
+        below, above = places[index], places[index] + np.uint64(1)
+        along = (values[index] - known[below]) / (known[above] - known[below])
+        along = 0.0 if along < 0 else 1.0 if along > 1 else along
+        values[index] = results[below] + along * (results[above] - results[below])
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,9 +104,10 @@ class SerialInterval:
 
     def growth_rate(self, r: Floats | float) -> Floats:
         """The daily rate that solves 1/R = Σ w(s)·e^(−rate·s) (Wallinga and Lipsitch 2007)."""
-        log_r, rates = self._growth_curve
         with np.errstate(divide="ignore"):
-            return np.asarray(np.interp(np.log(r), log_r, rates))
+            found = np.array(np.log(r), float, order="C", copy=None)
+        _interpolate(found.reshape(-1), *self._growth_curve, np.zeros(found.size, np.uint64))
+        return found
 
     @cached_property
     def _growth_curve(self) -> tuple[Floats, Floats]:

@@ -51,11 +51,11 @@ def _table(
     calendar: Calendar,
     settings: RtSettings,
 ) -> pd.DataFrame:
-    rows = np.repeat(np.arange(len(lengths), dtype=np.int32), list(lengths.values()))
-    columns: dict[str, Any] = {"region": pd.Categorical.from_codes(rows, pd.Index(list(lengths))), **plain}
+    regions = pd.Categorical(list(lengths), pd.Index(list(lengths))).repeat(list(lengths.values()))
+    columns: dict[str, Any] = {"region": regions, **plain}
     for name, names in (("trend", TRENDS), ("flags", flag_names)):
-        columns[name] = pd.Categorical.from_codes(plain[name], pd.Index(names))
+        columns[name] = pd.Categorical.from_codes(plain[name], pd.Index(names), validate=False)
     columns["date"] = calendar.column(columns["date"])
-    label = pd.Categorical.from_codes(np.zeros(len(rows), np.int8), pd.Index([settings.interval_label]))
+    label = pd.Categorical.from_codes(np.zeros(len(regions), np.int8), pd.Index([settings.interval_label]))
     last = {"serial_interval": label, "p_growing": columns.pop("p_growing")}
     return pd.DataFrame(columns | last, copy=False)
