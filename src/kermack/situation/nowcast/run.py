@@ -9,7 +9,7 @@ import pandas as pd
 from kermack.data.incidence import notes_of_regions
 from kermack.data.reader import Data, as_incidence
 from kermack.situation.nowcast.completion import Completed, complete
-from kermack.situation.rt.settings import require_delay
+from kermack.situation.nowcast.sources import require_delay
 from kermack.text.errors import InputError, suggestion
 from kermack.text.messages import Note
 

@@ -16,6 +16,7 @@ from kermack.situation.nowcast.design import Part
 from kermack.situation.nowcast.fitting import Prior
 from kermack.situation.nowcast.triangle import LEAST_WEEKS, LONGEST_LAG, WEEK, Triangle, weekly_triangle
 from kermack.situation.nowcast.unsettled import Unsettled
+from kermack.text.errors import require_between
 
 _DRAWS, _DRAWS_IF_MANY, _MANY_REGIONS = 2000, 200, 100
 _GIVEN_DELAY_SD = 0.15  # as a share of how unsure the lags are with no delay given
@@ -24,6 +25,11 @@ _EVEN_CASES = 3.0  # for each day of the week, until the file shows on which day
 _PUBLISHED_ERROR_KEPT = 0.8  # the assumed correlation between neighbouring weeks of a publisher's nowcast
 _PUBLISHED_SD = 0.4  # assumed for the log of what is missing, where the publisher gives no range
 _LONGEST_PUBLISHED = 26
+
+
+def require_delay(flag: str, delay: tuple[float, float] | None) -> None:
+    for days in delay or ():
+        require_between(flag, days, 0, 60)
 
 
 def from_reports(

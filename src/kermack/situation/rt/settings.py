@@ -12,6 +12,7 @@ from scipy import special
 from kermack.data.incidence import Incidence, disease_of
 from kermack.diseases import Disease, disease_named_in, find_disease
 from kermack.distributions import generator
+from kermack.situation.nowcast.sources import require_delay
 from kermack.situation.rt.cori import Cori
 from kermack.situation.rt.serial_interval import SerialInterval
 from kermack.text.errors import InputError, require_between
@@ -19,11 +20,6 @@ from kermack.text.messages import Note
 
 _INTERVALS_DRAWN = 256
 _LATER_THAN_CASES = {"cases": (0, 0), "admissions": (2, 2), "deaths": (12, 7)}  # assumed mean and sd, in days
-
-
-def require_delay(flag: str, delay: tuple[float, float] | None) -> None:
-    for days in delay or ():
-        require_between(flag, days, 0, 60)
 
 
 @dataclass(frozen=True, kw_only=True)
