@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Iterable
 
 import pandas as pd
 import pyarrow as pa
@@ -16,6 +17,11 @@ def as_text(cell: str) -> str:
     return f"'{cell}" if _FORMULA.match(cell) else cell
 
 
+def needs_quotes(cells: Iterable[str]) -> bool:
+    """If one does, every text of its table is quoted."""
+    return any(map(_NEEDS_QUOTES.search, cells))
+
+
 def csv_bytes(table: pd.DataFrame, header: bool = True) -> bytes:
     """UTF-8, with ISO dates, whole numbers without a decimal point, and blanks for missing values."""
     columns, quoting = [], "none"
@@ -28,7 +34,7 @@ def csv_bytes(table: pd.DataFrame, header: bool = True) -> bytes:
             codes, distinct = pd.factorize(column)
             texts = [as_text(str(cell)) for cell in distinct]
             columns.append(pa.array(texts, pa.string()).take(pa.array(codes, mask=codes < 0)))
-            if any(_NEEDS_QUOTES.search(text) for text in texts):
+            if needs_quotes(texts):
                 quoting = "needed"
     body = pa.BufferOutputStream()
     if header:

@@ -3,9 +3,6 @@
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from kermack._types import Floats
 from kermack.report.tables import csv_bytes
 from kermack.text.languages import Language
 
@@ -27,7 +24,6 @@ FORECAST_FILES = (
     "report.html",
     "run.json",
 )
-_DECIMALS, _LARGEST_WHOLE = 6, 2.0**53
 _REGIONS_AT_ONCE = 300
 
 
@@ -66,19 +62,16 @@ def _in_parts(
 ) -> Iterator[bytes]:
     """A few regions at a time, since the whole table can have millions of rows."""
     from kermack.forecasting.run import workings_of
+    from kermack.report.long_tables import rounded_csv, rounded_csv_in_pieces
 
     regions, has_begun = list(workings_of(result).regions), False
     for first in range(0, len(regions), _REGIONS_AT_ONCE):
         table = table_of(result, regions[first : first + _REGIONS_AT_ONCE])
         if len(table):
-            short = {str(name): _short(table[name].to_numpy()) for name in table.select_dtypes(float)}
-            yield csv_bytes(table.assign(**short), header=not has_begun)
+            if len(regions) > _REGIONS_AT_ONCE:
+                yield from rounded_csv_in_pieces(table, header=not has_begun)
+            else:
+                yield rounded_csv(table, header=not has_begun)
             has_begun = True
     if not has_begun:
         yield csv_bytes(table_of(result, []))
-
-
-def _short(column: Floats) -> np.ndarray:
-    """Whole numbers are quicker to write."""
-    is_whole = (column == np.rint(column)).all() and np.abs(column).max() < _LARGEST_WHOLE
-    return column.astype(np.int64) if is_whole else column.round(_DECIMALS)
