@@ -1,5 +1,7 @@
 """What is known at an origin: every region's repaired series, and the weeks to forecast."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from kermack.data.daily import Daily, daily_counts
@@ -8,7 +10,7 @@ from kermack.forecasting.settings import ForecastSettings
 from kermack.forecasting.timeline import Timeline
 from kermack.runtime.caching import cached_property
 from kermack.situation.rt.estimates import Doubts
-from kermack.situation.rt.reconstruction import reconstructed
+from kermack.situation.rt.reconstruction import all_reconstructed, reconstructed
 from kermack.situation.rt.run import completed_for
 from kermack.text.errors import InputError, RegionError
 
@@ -65,13 +67,20 @@ class Observed:
     def doubts(self, region: str, series: str) -> Doubts:
         return Doubts.of(self.completed, region, series)
 
-    def dailies(self, series: str) -> dict[str, Daily]:
-        """Of every region of the file that can be forecast, whether it was asked for or not."""
-        return {region: self.daily(region, series) for region in self.all_repaired(series)}
+    def dailies(self, series: str, regions: Iterable[str] | None = None) -> dict[str, Daily]:
+        """Of those that can be forecast. By default, of all the file's regions, whether asked for or not."""
+        repaired = self.all_repaired(series, regions)
+        new = {
+            (region, series): own for region, own in repaired.items() if (region, series) not in self._dailies
+        }
+        self._dailies |= zip(
+            new, all_reconstructed(list(new.values()), self.settings.cori.interval), strict=True
+        )
+        return {region: self._dailies[region, series] for region in repaired}
 
-    def all_repaired(self, series: str) -> dict[str, Daily]:
+    def all_repaired(self, series: str, regions: Iterable[str] | None = None) -> dict[str, Daily]:
         found = {}
-        for region in self.rows:
+        for region in self.rows if regions is None else regions:
             try:
                 found[region] = self.repaired(region, series)
             except RegionError:

@@ -46,6 +46,8 @@ class Forecaster:
     def __call__(self, regions: Sequence[str]) -> dict[str, RegionForecast | RegionError]:
         """A region's forecast is the same in any block."""
         observed, main = self._observed, self._observed.main
+        for series in observed.data.series:
+            observed.dailies(series, regions)  # together is quicker than one by one
         dailies, failed = attempted(lambda region: observed.daily(region, main), regions)
         rts = rts_of(self._areas, list(dailies))
         results, too_young = attempted(lambda region: self._begin(region, *rts[region]), dailies)

@@ -5,7 +5,7 @@ from helpers import exponential, frame
 
 import kermack
 from kermack.data.daily import Daily
-from kermack.situation.rt.reconstruction import reconstructed
+from kermack.situation.rt.reconstruction import all_reconstructed, reconstructed
 from kermack.situation.rt.serial_interval import SerialInterval
 
 
@@ -41,3 +41,16 @@ def test_a_forecast_keeps_the_datas_own_weeks():
     first = result.quantiles.query("horizon == 1 and output_type_id == 0.5").iloc[0]
     assert first["target_end_date"] == pd.Timestamp("2021-05-30")
     assert first["value"] == pytest.approx(2000 * np.exp(0.02 * np.arange(1, 8)).sum(), rel=0.02)
+
+
+def test_a_series_is_reconstructed_alike_in_any_company():
+    rng, interval, dailies = np.random.default_rng(0), SerialInterval.from_moments(4.89, 1.48), []
+    for weeks in (12, 9, 12, 12, 1):
+        counts = np.repeat(rng.poisson(rng.uniform(0, 90, weeks)) / 7, 7)
+        spans = tuple((start, start + 7) for start in range(0, len(counts), 7))
+        dailies.append(Daily(0, counts, counts * rng.random(), spans=spans))
+    for daily, together in zip(dailies, all_reconstructed(dailies, interval), strict=True):
+        alone = reconstructed(daily, interval)
+        assert (together.counts == alone.counts).all()
+        assert (together.imported == alone.imported).all()
+        assert together.imported.sum() == pytest.approx(daily.imported.sum())

@@ -1,11 +1,14 @@
 """Daily incidence from totals over several days, by expectation–maximisation (Nash et al. 2023)."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from kermack._types import Floats
 from kermack.data.daily import Daily, daily_counts
 from kermack.data.incidence import Incidence, Rows
+from kermack.runtime.grouping import in_groups
 from kermack.situation.rt.serial_interval import SerialInterval
 from kermack.situation.rt.settings import RtSettings
 from kermack.text.messages import Note
@@ -32,6 +35,17 @@ def spacing_notes(data: Incidence) -> list[Note]:
 
 
 def reconstructed(daily: Daily, interval: SerialInterval) -> Daily:
+    return all_reconstructed([daily], interval)[0]
+
+
+def all_reconstructed(dailies: Sequence[Daily], interval: SerialInterval) -> list[Daily]:
+    """Each is the same in any company. Those with the same spans are worked on together."""
+    return in_groups(
+        lambda alike: _reconstructed_alike(alike, interval), dailies, lambda own: (len(own.counts), own.spans)
+    )
+
+
+def _reconstructed_alike(dailies: list[Daily], interval: SerialInterval) -> list[Daily]:
     """Estimate R over each span, share its total out at the growth rate of that R, and repeat.
 
     R has a Gamma(1, 1) prior here, so that a span with few cases stays nearly flat. So does one that is
@@ -39,19 +53,25 @@ def reconstructed(daily: Daily, interval: SerialInterval) -> Daily:
     """
     earliest = interval.quantile(0.9)
     spans = [
-        (start, end) for start, end in daily.spans if end - start >= _SHORTEST_SPAN and start >= earliest
+        (start, end) for start, end in dailies[0].spans if end - start >= _SHORTEST_SPAN and start >= earliest
     ]
     if not spans:
-        return daily
+        return dailies
     days = np.concatenate([np.arange(start, end) for start, end in spans])
     span = np.repeat(np.arange(len(spans)), [end - start for start, end in spans])
     offset = days - np.array(spans)[span, 0]
-    counts, imported = daily.counts.copy(), daily.imported.copy()
-    totals, arrivals = np.bincount(span, counts[days]), np.bincount(span, imported[days])
+    bins = (span + len(spans) * np.arange(len(dailies))[:, None]).ravel()
+
+    def by_span(values: Floats) -> Floats:
+        return np.bincount(bins, values.ravel()).reshape(len(dailies), -1)
+
+    counts, imported = np.array([own.counts for own in dailies]), np.array([own.imported for own in dailies])
+    totals, arrivals = by_span(counts[:, days]), by_span(imported[:, days])
     for _ in range(_ITERATIONS):
-        pressure = np.bincount(span, interval.infectiousness(np.maximum(counts, 0))[days])
+        pressure = by_span(interval.infectiousness(np.maximum(counts, 0)).take(days, axis=1))
         rate = interval.growth_rate((1 + np.maximum(totals - arrivals, 0)) / (1 + pressure))
-        shape = np.exp(np.clip(rate, -_STEEPEST, _STEEPEST)[span] * np.minimum(offset, 100))
-        shape /= np.bincount(span, shape)[span]
-        counts[days], imported[days] = totals[span] * shape, arrivals[span] * shape
-    return replace(daily, counts=counts, imported=imported)
+        shape = np.exp(np.clip(rate, -_STEEPEST, _STEEPEST).take(span, axis=1) * np.minimum(offset, 100))
+        shape /= by_span(shape).take(span, axis=1)
+        counts[:, days] = totals.take(span, axis=1) * shape
+    imported[:, days] = arrivals.take(span, axis=1) * shape
+    return [replace(own, counts=counts[row], imported=imported[row]) for row, own in enumerate(dailies)]
