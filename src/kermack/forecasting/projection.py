@@ -15,10 +15,11 @@ from kermack.forecasting.settings import COMPARTMENTS
 # With no population known, a run is followed until its new cases are this many times those so far, or this many.
 _FOLLOWED_TIMES, _FOLLOWED_CASES = 5, 500
 _CHANCE_SDS = 4
+_EXACT_IN_SINGLE = 2**24
 
 
 def daily_quantiles(point: StartingPoint, paths: Paths, shown: slice) -> dict[str, Floats]:
-    """By variable, (day, level), and NaN where the runs have outgrown any population. It sorts the paths in place."""
+    """By variable, (day, level), and NaN where the runs have outgrown any population. It may sort the paths in place."""
     names, counts = [*COMPARTMENTS, f"new_{point.series}"], paths.counts[:, shown]
     if (
         point.population is None
@@ -26,8 +27,12 @@ def daily_quantiles(point: StartingPoint, paths: Paths, shown: slice) -> dict[st
         names, counts = names[1:], counts[1:]
         most = max(_FOLLOWED_TIMES * point.daily.total, _FOLLOWED_CASES) * point.infections_per_count
         np.copyto(counts, np.inf, where=paths.onsets_so_far()[1:][shown] > most)
+    elif point.population <= _EXACT_IN_SINGLE:
+        counts = counts.astype(np.float32)  # which sorts twice as fast
     counts.sort()
-    quantiles = counts.take([round(level * (counts.shape[2] - 1)) for level in BANDS.values()], axis=2)
+    quantiles = counts.take(
+        [round(level * (counts.shape[2] - 1)) for level in BANDS.values()], axis=2
+    ).astype(float)
     quantiles[-1] /= point.infections_per_count
     quantiles[np.isinf(quantiles)] = np.nan
     halved = quantiles.astype(np.float32)  # which holds a town's counts exactly, in half the memory

@@ -166,3 +166,12 @@ def test_the_forecasts_own_steps_are_the_general_engines_draw_for_draw():
     state, rates = np.hsplit(np.column_stack(list(draws.values())), [4])
     for name, own in zip([*"SEIR", "onset"], seir_steps(state.copy(), rates.copy(), 60, 5), strict=True):
         assert (general.total(name)[:, 1:] == own.T).all()
+
+
+def test_a_projections_quicker_draws_have_the_distribution_of_the_general_engines():
+    state, rates = np.tile([5000.0, 90, 70, 0], (4000, 1)), np.tile([0.4, 0.3, 0.25], (4000, 1))
+    plain, quick = seir_steps(state, rates, 30, 1), seir_steps(state, rates, 30, 2, inversion_below=48.0)
+    assert (quick[:4].sum(axis=0) == 5160).all()
+    for day in (0, 9, 29):
+        for one, other in zip(plain[:, day], quick[:, day], strict=True):
+            assert stats.ks_2samp(one, other).pvalue > 1e-3

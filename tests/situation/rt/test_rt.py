@@ -6,11 +6,12 @@ import pytest
 from helpers import exponential, frame
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import integrate, optimize, stats
+from scipy import integrate, optimize, special, stats
 
 import kermack
 from kermack import InputError
 from kermack.diseases import DISEASES
+from kermack.situation.rt.cori import Gamma
 from kermack.situation.rt.gamma_summary import LEVELS, gamma_summary
 from kermack.situation.rt.serial_interval import SerialInterval
 
@@ -181,3 +182,9 @@ def test_the_growth_rate_solves_its_equation_and_stops_at_the_edges():
     r = 1 / (np.exp(-rates[..., None] * np.arange(len(COVID.weights))) @ COVID.weights)
     np.testing.assert_allclose(COVID.growth_rate(r.T), rates.T, atol=1e-5)
     np.testing.assert_array_equal(COVID.growth_rate(np.array([0, np.nan, np.inf])), [-3, np.nan, 3])
+
+
+def test_quantiles_at_normal_scores_are_scipys():
+    shapes, scores = np.geomspace(0.05, 1e9, 80)[:, None], np.random.default_rng(0).normal(0, 2, (80, 100))
+    gamma = Gamma(shapes, shapes / 3)
+    assert gamma.at_scores(scores) == pytest.approx(gamma.quantile(special.ndtr(scores)), rel=1e-6, abs=0)

@@ -13,7 +13,7 @@ from kermack.data.incidence import SERIES_NAMES
 from kermack.distributions import Z_95, derive_seed, generator, uniforms
 from kermack.forecasting.members.seir_steps import ONSETS, E, I, R, S, seir_steps
 from kermack.forecasting.members.starting_point import StartingPoint
-from kermack.forecasting.settings import Interval
+from kermack.forecasting.settings import SEIR_METHODS, Interval
 from kermack.runtime.grouping import in_groups
 from kermack.situation.rt.cori import Gamma
 from kermack.situation.rt.noise import NOISE_DAYS, weekly_noise
@@ -26,6 +26,7 @@ _BOUNDLESS = 8e15
 _STEEPEST_FALL = 0.9
 _LEAST_SUSCEPTIBLE = 0.02
 _RUNS_AT_ONCE = 20_000
+_INVERSION_BELOW = 48.0  # with a town's counts, a third quicker than the general engine's limit
 
 
 class Start(NamedTuple):
@@ -64,9 +65,11 @@ def starts_of(points: Sequence[StartingPoint]) -> Iterator[Start | RegionError]:
 
 
 def run(point: StartingPoint, start: Start, days: int) -> Paths:
-    counts = seir_steps(
-        start.state, start.rates, days, derive_seed(point.settings.seed, point.region, point.series)
-    )
+    seed = derive_seed(point.settings.seed, point.region, point.series)
+    if point.settings.method in SEIR_METHODS:  # a seed keeps giving the forecast that it has always given
+        counts = seir_steps(start.state, start.rates, days, seed)
+    else:
+        counts = seir_steps(start.state, start.rates, days, seed, _INVERSION_BELOW)
     if point.population is None and counts[S, -1].min() < 0.999 * _BOUNDLESS:
         np.copyto(counts[E:], np.inf, where=counts[S] < 0.999 * _BOUNDLESS)
     return Paths(counts, start, point.infections_per_count)
@@ -82,7 +85,7 @@ def _on_the_trend(points: Sequence[StartingPoint]) -> Iterator[Start | RegionErr
     p_onset, p_recovery = (np.minimum(1 / _within(points, *item), 0.999) for item in settings.periods.items())
 
     r_score = special.ndtri(_uniforms(points, "r"))
-    growth = np.exp(settings.cori.interval.growth_rate(_r_of(points).quantile(special.ndtr(r_score))))
+    growth = np.exp(settings.cori.interval.growth_rate(_r_of(points).at_scores(r_score)))
     slowest = 1 - _STEEPEST_FALL * np.minimum(p_onset, p_recovery)
     notes: list[list[Note]] = [[] for _ in points]
     for row in np.flatnonzero(np.mean(growth < slowest, axis=1) > 0.25):
@@ -147,7 +150,7 @@ def _level_today(points: Sequence[StartingPoint], growth: Floats, r_score: Float
     for day in range(7):
         days += back * (day < lengths)
         back /= growth
-    return np.asarray(_stacked(totals).quantile(special.ndtr(score)) / days)
+    return np.asarray(_stacked(totals).at_scores(score) / days)
 
 
 def _last_week(point: StartingPoint, noise: float) -> Gamma:

@@ -12,6 +12,7 @@ from kermack.engines.random import variates
 from kermack.engines.random.variates_in_lanes import (
     CHANCE,
     DRAWN,
+    HAZARD,
     TRIALS,
     Sampler,
     draw_binomials,
@@ -20,15 +21,24 @@ from kermack.engines.random.variates_in_lanes import (
 )
 
 S, E, I, R, ONSETS = range(5)  # noqa: E741
-_ARRIVING, _SPREAD = 4, 5  # rows of a lane's room. The chances of leaving E and I follow β
+_ARRIVING, _SPREAD, _HAZARDS = (
+    4,
+    5,
+    8,
+)  # rows of a lane's room. The chances of leaving E and I follow β, and then come their rates
 
 
-def seir_steps(state: Floats, rates: Floats, days: int, seed: int) -> Floats:
-    """(S, E, I, R or onsets; day; run), from day 1. Each run has a row of compartments, and one of β, α and γ."""
+def seir_steps(
+    state: Floats, rates: Floats, days: int, seed: int, inversion_below: float = variates.INVERSION_BELOW
+) -> Floats:
+    """(S, E, I, R or onsets; day; run), from day 1. Each run has a row of compartments, and one of β, α and γ.
+
+    Another `inversion_below` gives draws that are just as exact, but are not the general engine's.
+    """
     assert (state >= 0).all(), "a draw would never end"
     assert (rates >= 0).all(), "a draw would never end"
-    found, room = np.empty((ONSETS + 1, days, len(state))), np.zeros((_SPREAD + 3, LANES))
-    _step_in_lanes(state, rates, room, Sampler.new(), derive_seed(seed, "engine"), found)
+    found, room = np.empty((ONSETS + 1, days, len(state))), np.zeros((_HAZARDS + 3, LANES))
+    _step_in_lanes(state, rates, room, Sampler.new(inversion_below), derive_seed(seed, "engine"), found)
     return found
 
 
@@ -48,6 +58,7 @@ def _step_in_lanes(
             room[_SPREAD, lane] = rates[run, S]
             for source in range(E, R):
                 room[_SPREAD + source, lane] = variates.chance_of_leaving(rates[run, source])
+                room[_HAZARDS + source, lane] = rates[run, source]
         for day in range(found.shape[1]):
             for source in range(R):
                 for lane in range(lanes_of(sampler)):
@@ -55,10 +66,12 @@ def _step_in_lanes(
                         room[source, lane],
                         room[_SPREAD + source, lane],
                     )
+                    rows[HAZARD + lane] = room[_HAZARDS + source, lane]
                 for lane in range(lanes_of(sampler) if source == S else 0):
                     size = room[S, lane] + room[E, lane] + room[I, lane] + room[R, lane]
                     hazard = room[_SPREAD, lane] * room[I, lane] / max(size, 1.0)
                     rows[CHANCE + lane], room[_ARRIVING, lane] = variates.chance_of_leaving(hazard), 0.0
+                    rows[HAZARD + lane] = hazard
                 draw_binomials(sampler)
                 for lane in range(lanes_of(sampler)):
                     room[source, lane] += room[_ARRIVING, lane] - rows[DRAWN + lane]

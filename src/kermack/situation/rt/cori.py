@@ -13,7 +13,7 @@ from scipy import special
 
 from kermack._types import Bools, Floats
 from kermack.data.daily import Daily
-from kermack.situation.rt.gamma_summary import LEVELS, gamma_summary
+from kermack.situation.rt.gamma_summary import LEVELS, gamma_summary, quantiles_at_scores
 from kermack.situation.rt.serial_interval import SerialInterval, lagged_sums
 from kermack.text.errors import RegionError
 
@@ -50,6 +50,10 @@ class Gamma:
 
     def quantile(self, level: Floats | float) -> Floats:
         return np.asarray(special.gammaincinv(self.shape, level) / self.rate)
+
+    def at_scores(self, scores: Floats) -> Floats:
+        """The quantiles at many normal scores in each row, where the shape and the rate are columns."""
+        return quantiles_at_scores(self.shape[:, 0], scores) / self.rate
 
     def widened(self, relative_variance: Floats | float) -> "Gamma":
         """The same mean, with more variance."""

@@ -7,6 +7,7 @@ import math
 from functools import cache
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy import special
 
 from kermack._types import Floats
@@ -21,6 +22,7 @@ _LARGEST_RATE = 300.0  # beyond which the series is the longer way
 _LEAST_TAIL = 1e-4  # 1 − P loses the digits of a smaller one
 _SHIFT, _HALF_LOG_TWO_PI = 12, math.log(2 * math.pi) / 2
 _STIRLING_SERIES = np.array([1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12])
+_NODES, _FARTHEST_SCORE, _LEAST_SHAPE = 32, 4.0, 0.25  # of the polynomial in the normal score
 
 
 def gamma_summary(shape: Floats, rate: Floats) -> dict[str, Floats]:
@@ -33,6 +35,25 @@ def gamma_summary(shape: Floats, rate: Floats) -> dict[str, Floats]:
     left = np.isnan(found[_TAIL]).nonzero()[0]
     found[_TAIL, left] = special.gammaincc(shape[left], rate[left])
     return dict(zip(_NAMES, found, strict=True))
+
+
+def quantiles_at_scores(shapes: Floats, scores: Floats) -> Floats:
+    """At rate 1, to six digits or more, for a row of normal scores for each shape.
+
+    A quantile's log is smooth in the score, so a polynomial through a few exact ones gives the rest.
+    """
+    nodes = chebyshev.chebpts1(_NODES)
+    exact = special.gammaincinv(
+        np.maximum(shapes, _LEAST_SHAPE)[:, None], special.ndtr(_FARTHEST_SCORE * nodes)
+    )
+    terms = (np.log(exact)[:, None] * chebyshev.chebvander(nodes, _NODES - 1).T).sum(axis=2) * 2 / _NODES
+    terms[:, 0] /= 2
+    found = np.exp(
+        chebyshev.chebval(np.clip(scores / _FARTHEST_SCORE, -1, 1), terms.T[..., None], tensor=False)
+    )
+    rows, columns = np.nonzero((np.abs(scores) > _FARTHEST_SCORE) | (shapes < _LEAST_SHAPE)[:, None])
+    found[rows, columns] = special.gammaincinv(shapes[rows], special.ndtr(scores[rows, columns]))
+    return np.asarray(found)
 
 
 @cache
