@@ -57,6 +57,7 @@ def rounded(value: float, digits: int = 2) -> float:
     return round(float(value), min(places, 0))
 
 
+@lru_cache(maxsize=4096)
 def about(say: Language, value: float, digits: int = 2) -> str:
     return say.number(rounded(value, digits), ",.0f")
 

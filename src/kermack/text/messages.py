@@ -56,6 +56,8 @@ class Wording(string.Formatter):
         return self._filled(message.template, message.values)
 
     def _filled(self, template: str, values: Mapping[str, Any]) -> str:
+        if not values and "{" not in template and "}" not in template:
+            return self.translate(template)
         filled = ""
         for text, name, spec in _parsed(self.translate(template)):
             filled += text + self.format_field(values[name], spec) if name else text

@@ -47,6 +47,7 @@ class Views:
         step = 1 if len(self.numbers) <= _DAILY_CURVES_UP_TO else 7
         self.charts = ForecastCharts(say, self.calendar, self.workings.timeline, step)
         self.day = cache(partial(wording.day_name, say, self.calendar))
+        self.range_cell = cache(partial(_range_cell, say))  # small places share most of theirs
         self.origin = self.day(self.workings.timeline.origin)
         self.is_simulated = bool(result.data.source) and any(
             word in result.data.place.lower().rpartition("/")[2] for word in ("simulat", "simulad")
@@ -183,7 +184,7 @@ class RegionView:
     def expected(self) -> Cell:
         """The forecast that the sentence gives."""
         ahead = self.standing.ahead
-        return BLANK if ahead is None else self._range_cell(*ahead[1:])
+        return BLANK if ahead is None else self._views.range_cell(*ahead[1:])
 
     @cached_property
     def others(self) -> dict[str, Cell]:
@@ -215,7 +216,9 @@ class RegionView:
         """The forecast of each series, for each week."""
         found = {series: named_levels(own) for series, own in self._region.weekly.items()}
         return {
-            series: list(map(self._range_cell, *(own[name].tolist() for name in ("q025", "median", "q975"))))
+            series: list(
+                map(self._views.range_cell, *(own[name].tolist() for name in ("q025", "median", "q975")))
+            )
             for series, own in found.items()
         }
 
@@ -262,7 +265,7 @@ class RegionView:
 
     def _count_cell(self, low: float, count: float, high: float) -> Cell:
         if math.isfinite(high):
-            return self._range_cell(low, count, high, 3)
+            return self._views.range_cell(low, count, high, 3)
         return Cell(count, self._say.number(count, ",.0f")) if math.isfinite(count) else BLANK
 
     def weekly_chart(self, series: str, ahead: int | None = NEAR_WEEKS) -> Chart:
@@ -349,7 +352,6 @@ class RegionView:
         facts = ["" if self.is_unnamed else self.name, *self._views.facts]
         return Chart(chart.spec, chart.rows, chart.top, title, " · ".join(filter(None, facts)))
 
-    def _range_cell(self, low: float, median: float, high: float, digits: int = 2) -> Cell:
-        return Cell(
-            median, wording.about(self._say, median, digits), wording.span(self._say, low, high, digits)
-        )
+
+def _range_cell(say: Language, low: float, median: float, high: float, digits: int = 2) -> Cell:
+    return Cell(median, wording.about(say, median, digits), wording.span(say, low, high, digits))
