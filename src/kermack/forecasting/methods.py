@@ -10,6 +10,7 @@ from kermack._types import Floats
 from kermack.data.calendar import Calendar
 from kermack.forecasting.members import baselines
 from kermack.forecasting.members.ensemble import combination
+from kermack.forecasting.members.ensemble.signals import Signals
 from kermack.forecasting.members.evidence import Evidence
 from kermack.forecasting.members.pretrained.member import outlook_notes
 from kermack.forecasting.observed import Observed
@@ -27,14 +28,21 @@ LEAST_DAYS = 7
 class PanelMethods:
     """The methods that work on all regions at once. A region's forecast is the same whichever are asked for."""
 
-    def __init__(self, observed: Observed, panels: Mapping[str, Panel] | None = None) -> None:
+    def __init__(
+        self,
+        observed: Observed,
+        panels: Mapping[str, Panel] | None = None,
+        later: Mapping[str, Signals] | None = None,
+    ) -> None:
         self.observed = observed
         self._made: dict[str, Weekly] = {}
         self.evidence: dict[str, Evidence] = {}
         for series in observed.data.series:  # cases come first, and lead the others
             panel = Panel.of(observed, series) if panels is None else panels.get(series)
             if panel and panel.regions:
-                self.evidence[series] = Evidence(observed, series, panel, self.evidence.get("cases"))
+                self.evidence[series] = Evidence(
+                    observed, series, panel, self.evidence.get("cases"), later[series] if later else None
+                )
 
     def weekly(self, method: str, threads: int | None = 1) -> Weekly:
         """The ensemble's forecast of a total is that of the sum of its parts' paths."""

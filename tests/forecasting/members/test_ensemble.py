@@ -133,3 +133,21 @@ def test_the_track_record_is_a_backtest_on_what_is_known_at_the_origin():
     )
     expected = replayed.scores_by("location").set_index(["location", "target"])
     pd.testing.assert_frame_equal(record, expected[record.columns])
+
+
+def random_panel(days):
+    return Panel([f"r{row}" for row in range(len(days))], days, days.sum(axis=2), np.ones(len(days), bool))
+
+
+def test_signals_cut_from_later_ones_are_those_worked_out_afresh():
+    rng = np.random.default_rng(2)
+    days = rng.poisson(rng.lognormal(2, 1, (9, 70, 1)), (9, 70, 7)).astype(float)
+    days[2, :11] = days[8, :66] = np.nan
+    then = days[:, :64].copy()
+    then[4, -3:, 5] += 40
+    earlier = random_panel(then).begun()
+    cut, fresh = Signals(earlier, True, Signals(random_panel(days), True)), Signals(earlier, True)
+    cells = rng.integers(8, size=200), rng.integers(64, size=200)
+    for name, values in fresh.named(fresh).items():
+        assert cut.named(cut)[name] == pytest.approx(values, abs=1e-12)
+        assert cut.named(cut, cells)[name] == pytest.approx(values[cells], abs=1e-12)

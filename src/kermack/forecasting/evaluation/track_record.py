@@ -80,6 +80,7 @@ class _Rewinder:
         self._margin = _LOOKAHEAD * data.spacing
         last_day = self._observed.timeline.last_day
         self._panels, self._repaired_to = {}, {}
+        self._signals = {series: own.signals for series, own in methods.evidence.items()}
         for series, own in methods.evidence.items():
             panel, since = own.panel, last_day - 7 * weeks - self._margin
             if (
@@ -98,7 +99,7 @@ class _Rewinder:
             today.origin - 7 * weeks, today.last_day - 7 * weeks, today.week_ends - 7 * weeks
         )
         panels = {series: self._panel(series, weeks) for series in self._panels}
-        methods = PanelMethods(earlier, panels)
+        methods = PanelMethods(earlier, panels, self._signals)
         return Replay(earlier.timeline, {name: methods.weekly(name) for name in names})
 
     def _last_repair(self, region: str, series: str, since: int) -> int:

@@ -15,16 +15,23 @@ from kermack.runtime.caching import cached_property
 
 
 class Evidence:
-    """`leader` is the evidence on the cases, where this is deaths or admissions."""
+    """`leader` is the evidence on the cases, where this is deaths or admissions. `later` is as in `Signals`."""
 
-    def __init__(self, observed: Observed, series: str, panel: Panel, leader: "Evidence | None") -> None:
+    def __init__(
+        self,
+        observed: Observed,
+        series: str,
+        panel: Panel,
+        leader: "Evidence | None",
+        later: Signals | None = None,
+    ) -> None:
         self.observed, self.series, self.panel, self.leader = observed, series, panel, leader
-        self._has_days = observed.data.spacing == 1
+        self._has_days, self._later = observed.data.spacing == 1, later
         self._calibrations: dict[int, Calibration] = {}
 
     @cached_property
     def signals(self) -> Signals:
-        return Signals(self.panel, self._has_days)
+        return Signals(self.panel, self._has_days, self._later)
 
     @cached_property
     def history(self) -> History:

@@ -56,9 +56,15 @@ class Regression:
 def regress(signals: Signals, leader: Signals | None, horizons: int) -> Regression:
     trends, teachers = signals.trends, _teachers(signals)
     recent, table = np.s_[teachers, -TRAINING_WEEKS:], prior()["led" if leader else "alone"]
-    named = signals.named(leader) | {"season": np.zeros_like(trends.level)}
-    x, now = (np.stack([named[name][part] for name in table], axis=-1) for part in (recent, np.s_[:, -1]))
-    del named  # a dozen arrays of every region and week
+    # The signals are wanted only in the teachers' recent weeks, and in every region's last.
+    is_wanted = np.zeros(trends.level.shape, bool)
+    is_wanted[recent] = is_wanted[:, -1] = True
+    named = signals.named(leader, np.nonzero(is_wanted)) | {"season": np.zeros(np.count_nonzero(is_wanted))}
+    values, place = (
+        np.stack([named[name] for name in table], axis=-1),
+        np.cumsum(is_wanted).reshape(is_wanted.shape) - 1,
+    )
+    x, now = values[place[recent]], values[place[:, -1]]
     level, reported = trends.level[recent], np.log1p(signals.panel.reported[recent])
     settled = (np.cumsum(np.isfinite(trends.level[teachers]), axis=1) >= _SETTLING_WEEKS)[:, -TRAINING_WEEKS:]
     variance, season = (trends.noise + trends.poisson)[recent], list(table).index("season")

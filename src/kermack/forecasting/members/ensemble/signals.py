@@ -1,11 +1,13 @@
 """What is known each week that says something about the next ones. All are on the log scale."""
 
+from dataclasses import fields
 from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kermack._types import Floats
-from kermack.forecasting.members.ensemble.trends import filter_trends
+from kermack.forecasting.members.ensemble.trends import Trends, filter_trends
 from kermack.forecasting.panel import Panel
 from kermack.runtime.caching import cached_property
 
@@ -28,15 +30,60 @@ _SHAPE_HALF_LIFE, _SCATTER_HALF_LIFE = 3, 6  # weeks
 _POISSON_IN_SHAPE = 4  # each half of a week has twice the week's Poisson variance
 
 
-class Signals:
-    """Arrays are (region, week), and use nothing after their own week."""
+class OwnSignals(NamedTuple):
+    """What a region's own counts say, whatever the others' are."""
 
-    def __init__(self, panel: Panel, has_days: bool) -> None:
+    height: Floats  # of the level above its usual one
+    shift: Floats  # of the last three days' share of the week from its usual one
+    scatter: Floats  # the usual variance of that shift
+    trends: Trends
+
+    @classmethod
+    def of(cls, days: Floats, totals: Floats, has_days: bool) -> "OwnSignals":
+        trends = filter_trends(totals)
+        height = trends.level - _smoothed(trends.level, _HEIGHT_HALF_LIFE)
+        if not has_days:
+            return cls(height, np.zeros(totals.shape), np.ones(totals.shape), trends)
+        early, late = (np.einsum("rwd->rw", part) for part in np.split(days, [_EARLY_DAYS], axis=2))
+        balance = np.log((late + _FEW) / (early + _FEW))
+        shift = np.clip(balance - _lagged(_smoothed(balance, _SHAPE_HALF_LIFE)), -1, 1)
+        scatter = _lagged(_smoothed(shift**2, _SCATTER_HALF_LIFE)) + _POISSON_IN_SHAPE * trends.poisson
+        return cls(height, shift, np.nan_to_num(scatter, nan=1), trends)
+
+    @property
+    def arrays(self) -> list[Floats]:
+        return [*self[:-1], *(getattr(self.trends, field.name) for field in fields(Trends))]
+
+
+class Signals:
+    """Arrays are (region, week), and use nothing after their own week.
+
+    `later` are the signals of a panel that begins in the same week and goes on further. They only spare work.
+    """
+
+    def __init__(self, panel: Panel, has_days: bool, later: "Signals | None" = None) -> None:
         self.panel, self._has_days = panel, has_days
-        self.trends = filter_trends(panel.totals)
+        self._own: OwnSignals = (
+            later.cut_to(panel) if later else OwnSignals.of(panel.days, panel.totals, has_days)
+        )
+        self.trends = self._own.trends
         self._weights = self.trends.precision * panel.is_part[:, None]
         others = (self._weights > 0).sum(axis=0) - 1
         self.company = np.maximum(others, 0) / (others + _HALF_COMPANY)  # from 0 for a lone series toward 1
+
+    def cut_to(self, earlier: Panel) -> OwnSignals:
+        """Only the regions whose days were different then are worked out again."""
+        row_of, weeks = {region: row for row, region in enumerate(self.panel.regions)}, earlier.days.shape[1]
+        rows = [row_of[region] for region in earlier.regions]
+        # As bits, so that NaN equals itself.
+        is_same = self.panel.days[rows, :weeks].view(np.int64) == earlier.days.view(np.int64)
+        changed, arrays = ~is_same.all(axis=(1, 2)), [own[rows, :weeks] for own in self._own.arrays]
+        if changed.any():
+            again = OwnSignals.of(earlier.days[changed], earlier.totals[changed], self._has_days)
+            for own, values in zip(arrays, again.arrays, strict=True):
+                own[changed] = values
+        height, shift, scatter, *trends = arrays
+        return OwnSignals(height, shift, scatter, Trends(*trends))
 
     def pooled(self, values: Floats, weights: Floats | None = None) -> Floats:
         """The weighted mean over regions, for each week."""
@@ -44,35 +91,43 @@ class Signals:
         weights = known * (self._weights if weights is None else weights)
         return np.einsum("rw,rw->w", np.where(known, values, 0), weights) / (weights.sum(axis=0) + 1e-9)
 
-    def named(self, leader: "Signals | None") -> dict[str, Floats]:
-        trends, company = self.trends, self.company[None]
-        level, growth = trends.level, trends.growth
+    def named(self, leader: "Signals | None", cells: Any = ...) -> dict[str, Floats]:
+        """`cells` is an index into (region, week), where only some are wanted."""
+        trends, (own_days, pooled_days) = self.trends, self.within_week
+
+        def at(values: Floats) -> Floats:
+            return np.asarray(np.broadcast_to(values, trends.level.shape)[cells])
+
+        def among_others(growth: Floats, common: Floats, company: Floats) -> tuple[Floats, Floats]:
+            """The others' weight, and the growth drawn toward theirs, if it is upward."""
+            company = company / (1 + np.square(np.square((common - growth) / _APART)))
+            return company, np.maximum(growth + company * (common - growth) / 2, 0)
+
+        level, growth, height = at(trends.level), at(trends.growth), at(self._own.height)
         change = np.clip(trends.seen - _lagged(trends.seen), -_LARGEST_CHANGE, _LARGEST_CHANGE)
-        height = level - _smoothed(level, _HEIGHT_HALF_LIFE)
         # Waves tend to turn near the height of earlier ones.
-        record = np.fmax.accumulate(_lagged(level, _RECORD_AGE), axis=1)
-        history = np.minimum(np.cumsum(np.isfinite(level), axis=1) / round(_WEEKS_PER_YEAR), 1)
-        gap = self.pooled(growth) - growth
-        company = company / (1 + np.square(np.square(gap / _APART)))
-        rising = np.maximum(growth + company * gap / 2, 0)
-        own_days, pooled_days = self.within_week
+        record = at(np.fmax.accumulate(_lagged(trends.level, _RECORD_AGE), axis=1))
+        history = np.minimum(at(np.cumsum(np.isfinite(trends.level), axis=1)) / round(_WEEKS_PER_YEAR), 1)
+        growths = trends.growth, self.pooled(trends.growth)[None], self.company[None]
+        company, rising = among_others(*map(at, growths))
+        before = [at(_lagged(values)) for values in growths]
         found = {
-            "last_residual": trends.seen - level,
+            "last_residual": at(trends.seen) - level,
             "growth": growth,
-            "common_change": company * (self.pooled(change) - growth),
-            "late_in_week": own_days,
-            "late_in_week_common": pooled_days,
+            "common_change": company * (at(self.pooled(change)) - growth),
+            "late_in_week": at(own_days),
+            "late_in_week_common": at(pooled_days),
             "height": np.tanh(height / 2),
             "height_over_others": company
-            * np.clip(height - self.pooled(height), -_LARGEST_HEIGHT, _LARGEST_HEIGHT),
+            * np.clip(height - at(self.pooled(self._own.height)), -_LARGEST_HEIGHT, _LARGEST_HEIGHT),
             "near_record": np.exp(np.minimum(level - record, 0)) * history,
             "fast_growth": np.minimum(rising, _FASTEST_GROWTH) ** 2,
             "above_record": np.clip(level - record, 0, _LARGEST_HEIGHT) * history**2,
-            "slowing": np.minimum(growth - _lagged(growth), 0) * np.minimum(2 * _lagged(rising), 1),
-            "few": np.sqrt(trends.poisson),
+            "slowing": np.minimum(growth - before[0], 0) * np.minimum(2 * among_others(*before)[1], 1),
+            "few": np.sqrt(at(trends.poisson)),
         }
-        found |= self._led_by(leader) if leader else {}
-        return {name: np.broadcast_to(_or_zero(found.pop(name)), level.shape) for name in list(found)}
+        found |= {name: at(values) for name, values in self._led_by(leader).items()} if leader else {}
+        return {name: _or_zero(values) for name, values in found.items()}
 
     def season(self, horizon: int) -> Floats:
         """The change over the same weeks of earlier years, shrunk toward none when there are few."""
@@ -103,15 +158,9 @@ class Signals:
     @cached_property
     def within_week(self) -> tuple[Floats, Floats]:
         """Whether the last three days were a larger share of the week than usual, if that share is steady."""
-        days = self.panel.days
+        shift, scatter = self._own.shift, self._own.scatter
         if not self._has_days:
-            return np.zeros(days.shape[:2]), np.zeros(days.shape[1])
-        early, late = (np.einsum("rwd->rw", part) for part in np.split(days, [_EARLY_DAYS], axis=2))
-        balance = np.log((late + _FEW) / (early + _FEW))
-        shift = np.clip(balance - _lagged(_smoothed(balance, _SHAPE_HALF_LIFE)), -1, 1)
-        scatter = np.nan_to_num(
-            _lagged(_smoothed(shift**2, _SCATTER_HALF_LIFE)) + _POISSON_IN_SHAPE * self.trends.poisson, nan=1
-        )
+            return shift, np.zeros(shift.shape[1])
         common = self.pooled(shift, self.panel.is_part[:, None] / (_STEADY_SCATTER + scatter))[None]
         return shift * _STEADY_SCATTER / (_STEADY_SCATTER + scatter), common * _STEADY_SCATTER / (
             _STEADY_SCATTER + _lagged(_smoothed(common**2, _SCATTER_HALF_LIFE))
