@@ -182,19 +182,20 @@ def _split_regular(parts: Outline) -> tuple[tuple[Any, ...], Ints] | None:
     # One byte is found many times faster than two.
     if any(rare in body and before + rare in body for before, rare in ((b" ", b'"'), (b"\n", b"#"))):
         return None
-    names = [str(index) for index in range(len(parts.header))]
+    names, has_quotes = [str(index) for index in range(len(parts.header))], b'"' in body
     try:
         table = arrow_csv.read_csv(
             pa.BufferReader(body),
             arrow_csv.ReadOptions(column_names=names),
             arrow_csv.ParseOptions(
-                delimiter=parts.separator, newlines_in_values=True, ignore_empty_lines=False
+                delimiter=parts.separator, newlines_in_values=has_quotes, ignore_empty_lines=False
             ),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
     except pa.ArrowInvalid:
         return None
-    if len(table) != body.count(b"\n") + (not body.endswith(b"\n")):
+    may_differ = has_quotes or b"\r" in body  # and otherwise each line is a row
+    if may_differ and len(table) != body.count(b"\n") + (not body.endswith(b"\n")):
         return None
     return tuple(table.columns), np.arange(len(table)) + parts.first_line
 
