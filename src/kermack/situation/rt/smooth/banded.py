@@ -1,7 +1,7 @@
 """Banded matrices, one in each lane, as sums of the outer products of short rows.
 
-Each entry of a matrix, of its Cholesky factor and of its inverse is a sum over rows. They are made four at a time, in
-registers, so the matrix itself is never stored.
+Each entry of a matrix, of its Cholesky factor and of its inverse is a sum over rows. They are made in registers, so the
+matrix itself is never stored: four entries of two columns at a time, since loading the rows is what takes the time.
 """
 
 from typing import NamedTuple
@@ -23,7 +23,7 @@ from kermack.situation.rt.vectors import (
 )
 
 _AT_ONCE = 4
-SPARE = _AT_ONCE - 1  # the zeros that follow a row's last entry
+SPARE = _AT_ONCE - 1  # the zeros that follow a row's last entry. One more comes before the first row
 
 
 class Rows(NamedTuple):
@@ -34,7 +34,7 @@ class Rows(NamedTuple):
 
     @classmethod
     def new(cls, count: int, length: int) -> "Rows":
-        return cls(own_zeros((count * (length + SPARE), LANES)), np.zeros(count, np.int64))
+        return cls(own_zeros((1 + count * (length + SPARE), LANES)), np.zeros(count, np.int64))
 
 
 class Terms(NamedTuple):
@@ -56,12 +56,12 @@ class Factor(NamedTuple):
 
     columns: Rows
     inverse: Rows  # of the whole matrix, as far as the band goes
-    sums: Floats
-    factors: Floats
+    sums: Floats  # (entry, column of the pair)
+    factors: Floats  # (row, column of the pair)
 
     @classmethod
     def new(cls, size: int, width: int) -> "Factor":
-        sums, factors = (own_zeros((length, LANES)) for length in (width + SPARE, size))
+        sums, factors = (own_zeros((length, 2, LANES)) for length in (width + _AT_ONCE, size))
         return cls(Rows.new(size, width), Rows.new(size, 2 * width), sums, factors)
 
 
@@ -69,49 +69,99 @@ class Factor(NamedTuple):
 def add_products(
     rows: Rows, factors: Floats, first: int, end: int, entry: int, sums: Floats, place: int
 ) -> None:
-    """Add Σ factors[r]·(r, entry + k), over these rows, to sums[place + k], for four values of k."""
-    a, b, c, d = get(sums, place), get(sums, place + 1), get(sums, place + 2), get(sums, place + 3)
+    """Add Σ factors[r, c]·(r, entry + k), over these rows, to sums[place + k, c], for four k and both c."""
+    a, b, c, d = (
+        get(sums, place, 0),
+        get(sums, place + 1, 0),
+        get(sums, place + 2, 0),
+        get(sums, place + 3, 0),
+    )
+    e, f, g, h = (
+        get(sums, place, 1),
+        get(sums, place + 1, 1),
+        get(sums, place + 2, 1),
+        get(sums, place + 3, 1),
+    )
     for row in range(first, end):
-        factor, at = get(factors, row), rows.starts[np.uint64(row)] + entry
-        a, b = fused(factor, get(rows.values, at), a), fused(factor, get(rows.values, at + 1), b)
-        c, d = fused(factor, get(rows.values, at + 2), c), fused(factor, get(rows.values, at + 3), d)
-    put(sums, place, a)
-    put(sums, place + 1, b)
-    put(sums, place + 2, c)
-    put(sums, place + 3, d)
+        left, right, at = get(factors, row, 0), get(factors, row, 1), rows.starts[np.uint64(row)] + entry
+        w, x = get(rows.values, at), get(rows.values, at + 1)
+        y, z = get(rows.values, at + 2), get(rows.values, at + 3)
+        a, b, c, d = fused(left, w, a), fused(left, x, b), fused(left, y, c), fused(left, z, d)
+        e, f, g, h = fused(right, w, e), fused(right, x, f), fused(right, y, g), fused(right, z, h)
+    _put_pair(sums, place, a, e)
+    _put_pair(sums, place + 1, b, f)
+    _put_pair(sums, place + 2, c, g)
+    _put_pair(sums, place + 3, d, h)
 
 
 @routine
-def add_column(terms: Terms, length: int, j: int, factor: Factor) -> Vector:
-    """Add the curvature's entries (j, j), (j + 1, j), … to the sums, and return the gradient's entry j."""
-    stop, gradient = min(j + length, len(terms.slopes)), in_every_lane(0.0)
+def _put_pair(pairs: Floats, place: int, left: Vector, right: Vector) -> None:
+    put(pairs, place, 0, left)
+    put(pairs, place, 1, right)
+
+
+@routine
+def clear_sums(factor: Factor, width: int) -> None:
+    for k in range(width + _AT_ONCE):
+        _put_pair(factor.sums, k, in_every_lane(0.0), in_every_lane(0.0))
+
+
+@routine
+def add_columns(terms: Terms, length: int, j: int, factor: Factor) -> tuple[Vector, Vector]:
+    """Add the curvature's columns j and j + 1, from entry j on, to the sums. Returns the gradient's two entries."""
+    stop, left, right = min(j + 1 + length, len(terms.slopes)), in_every_lane(0.0), in_every_lane(0.0)
     end = terms.ended_before[stop]
     for row in range(terms.ended_before[j], end):
-        own = get(terms.rows.values, terms.rows.starts[np.uint64(row)] + j)
-        gradient = fused(get(terms.slopes, row), own, gradient)
-        put(factor.factors, row, get(terms.weights, row) * own)
+        at, slope, weight = (
+            terms.rows.starts[np.uint64(row)] + j,
+            get(terms.slopes, row),
+            get(terms.weights, row),
+        )
+        own, following = get(terms.rows.values, at), get(terms.rows.values, at + 1)
+        left, right = fused(slope, own, left), fused(slope, following, right)
+        _put_pair(factor.factors, row, weight * own, weight * following)
     for i in range(j, stop, _AT_ONCE):
         add_products(terms.rows, factor.factors, terms.ended_before[i], end, i, factor.sums, i - j)
-    return gradient
+    return left, right
 
 
 @routine
-def finish_column(factor: Factor, width: int, j: int, gradient: Vector, solution: Floats) -> Vector:
-    """From the sums, make the factor's column j, and entry j of L⁻¹·gradient. Returns the log of the pivot."""
+def finish_columns(
+    factor: Factor, width: int, j: int, left: Vector, right: Vector, solution: Floats
+) -> Vector:
+    """From the sums and the gradient's two entries, make the factor's columns j and j + 1, and those entries of
+    L⁻¹·gradient. Returns the log of the pivots' product.
+    """
     columns, sums = factor.columns, factor.sums
     for column in range(max(0, j - width + 1), j):
-        put(factor.factors, column, 0.0 - get(columns.values, columns.starts[np.uint64(column)] + j))
-        gradient = fused(get(factor.factors, column), get(solution, column), gradient)
+        at = columns.starts[np.uint64(column)] + j
+        own, following = 0.0 - get(columns.values, at), 0.0 - get(columns.values, at + 1)
+        _put_pair(factor.factors, column, own, following)
+        left, right = fused(own, get(solution, column), left), fused(following, get(solution, column), right)
     for i in range(j, min(j + width, len(solution)), _AT_ONCE):
         add_products(columns, factor.factors, max(0, i - width + 1), j, i, sums, i - j)
-    pivot, start = at_least(get(sums, 0), 1e-12), j * (width + SPARE)
-    put(sums, 0, pivot)
-    columns.starts[j], inverse = start - j, 1.0 / sqrt(pivot)
+    pivots = _finish_column(factor, width, j, 0, left, solution)
+    if j + 1 < len(solution):
+        at = columns.starts[j] + j
+        following = 0.0 - get(columns.values, at + 1)
+        for k in range(1, width):
+            put(sums, k, 1, fused(following, get(columns.values, at + k), get(sums, k, 1)))
+        pivots *= _finish_column(factor, width, j + 1, 1, fused(following, get(solution, j), right), solution)
+    return log(pivots)
+
+
+@routine
+def _finish_column(
+    factor: Factor, width: int, j: int, side: int, gradient: Vector, solution: Floats
+) -> Vector:
+    """Returns the pivot."""
+    pivot, start = at_least(get(factor.sums, side, side), 1e-12), j * (width + SPARE)
+    put(factor.sums, side, side, pivot)
+    factor.columns.starts[j], inverse = start - j, 1.0 / sqrt(pivot)
     for k in range(width + SPARE):
-        put(columns.values, start + k, get(sums, k) * inverse)
-        put(sums, k, 0.0)
+        put(factor.columns.values, start + k, get(factor.sums, side + k, side) * inverse)
     put(solution, j, gradient * inverse)
-    return log(pivot)
+    return pivot
 
 
 @routine
@@ -133,21 +183,20 @@ def invert(factor: Factor, width: int) -> None:
         inverse.starts[j] = j * (2 * width + SPARE) + width - j
         end, scale = min(j + width, size), 1.0 / get(columns.values, columns.starts[j] + j)
         for i in range(j + 1, end):
-            put(factor.factors, i, 0.0 - get(columns.values, columns.starts[j] + i) * scale)
+            put(factor.factors, i, 0, 0.0 - get(columns.values, columns.starts[j] + i) * scale)
         put(inverse.values, inverse.starts[j] + j, scale * scale + quadratic_form(factor, j + 1, end))
         for i in range(j + 1, end):
-            put(inverse.values, inverse.starts[j] + i, get(factor.sums, i - j - 1))
-            put(inverse.values, inverse.starts[i] + j, get(factor.sums, i - j - 1))
+            put(inverse.values, inverse.starts[j] + i, get(factor.sums, i - j - 1, 0))
+            put(inverse.values, inverse.starts[i] + j, get(factor.sums, i - j - 1, 0))
 
 
 @routine
 def quadratic_form(factor: Factor, first: int, end: int) -> Vector:
-    """vᵀZv, where Z is the inverse, and v is these entries of the factors. Zv is left in the sums."""
+    """vᵀZv, where Z is the inverse, and v is these entries of the first factors. Zv is left in the first sums."""
     total = in_every_lane(0.0)
-    for k in range(end - first + SPARE):
-        put(factor.sums, k, 0.0)
+    clear_sums(factor, end - first)
     for i in range(first, end, _AT_ONCE):
         add_products(factor.inverse, factor.factors, first, end, i, factor.sums, i - first)
     for i in range(first, end):
-        total = fused(get(factor.factors, i), get(factor.sums, i - first), total)
+        total = fused(get(factor.factors, i, 0), get(factor.sums, i - first, 0), total)
     return total

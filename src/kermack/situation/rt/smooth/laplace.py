@@ -293,7 +293,7 @@ def _cost_of_changes(infecting: Floats, persistence: float, scratch: _Scratch) -
         cost += change * change * precision / 2.0
         put(terms.slopes, day, change * precision)
         put(terms.weights, day, precision)
-        last = day * (lags + banded.SPARE) + lags - 1
+        last = day * (lags + banded.SPARE) + lags
         terms.rows.starts[day], terms.ended_before[day + 1] = last - day, day + 1
         now, earlier = get(scratch.per_pressure, day), kept * get(scratch.per_pressure, before)
         for lag in range(1, min(day + 1, lags)):
@@ -311,7 +311,7 @@ def _cost_of_reports(scratch: _Scratch, reach: int) -> Vector:
     for day in range(len(scratch.infections)):
         report = terms.ended_before[day]
         if report < terms.ended_before[day + 1]:
-            last, mean = report * (reach + banded.SPARE) + reach - 1, in_every_lane(1e-9)
+            last, mean = report * (reach + banded.SPARE) + reach, in_every_lane(1e-9)
             terms.rows.starts[report] = last - day
             for lag in range(min(day + 1, reach)):
                 part = get(scratch.shares, report, lag) * get(scratch.infections, day - lag)
@@ -334,12 +334,14 @@ def _find_step(scratch: _Scratch, lags: int, reach: int) -> None:
     """From the trial, with what it would gain, and the log determinant of the Fisher information."""
     factor, width = scratch.factor, max(lags, reach)
     log_determinant, gain = in_every_lane(0.0), in_every_lane(0.0)
-    for place in range(len(factor.sums)):
-        put(factor.sums, place, 0.0)
+    for day in range(0, len(scratch.trial), 2):
+        banded.clear_sums(factor, width)
+        left, right = banded.add_columns(scratch.changes, lags, day, factor)
+        more_left, more_right = banded.add_columns(scratch.reports, reach, day, factor)
+        log_determinant += banded.finish_columns(
+            factor, width, day, left + more_left, right + more_right, scratch.next_step
+        )
     for day in range(len(scratch.trial)):
-        gradient = banded.add_column(scratch.changes, lags, day, factor)
-        gradient += banded.add_column(scratch.reports, reach, day, factor)
-        log_determinant += banded.finish_column(factor, width, day, gradient, scratch.next_step)
         gain += get(scratch.next_step, day) * get(scratch.next_step, day) / 2.0
     put(scratch.search, _NEXT_GAIN, gain)
     put(scratch.search, _LOG_DETERMINANT, log_determinant)
@@ -355,6 +357,6 @@ def _find_variances(infecting: Floats, scratch: _Scratch, width: int) -> None:
         first = max(0, day - infecting.shape[1] + 2)
         for other in range(first, day):
             share = get(scratch.infections, other) * get(scratch.per_pressure, day)
-            put(factor.factors, other, share * infecting[day, day - other])
-        put(factor.factors, day, -1.0)
+            put(factor.factors, other, 0, share * infecting[day, day - other])
+        put(factor.factors, day, 0, -1.0)
         put(scratch.found.variance, day, banded.quadratic_form(factor, first, day + 1))
