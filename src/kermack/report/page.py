@@ -2,13 +2,14 @@
 
 import hashlib
 import json
+import math
 import subprocess
 import sys
 import threading
 from contextlib import suppress
 from functools import cache
 from importlib import metadata, resources
-from typing import Any, cast
+from typing import Any
 
 import jinja2
 from markupsafe import Markup
@@ -67,13 +68,25 @@ class _Cells(dict[object, str]):
     """Each value as JSON. Rows keep three digits, so the charts of thousands of places share most of theirs."""
 
     def __missing__(self, value: object) -> str:
-        is_whole = isinstance(value, float) and value.is_integer() and abs(value) < _LARGEST_WHOLE
-        text = self[value] = _as_json(int(cast("float", value)) if is_whole else value)
+        if isinstance(value, float):
+            text = (
+                str(int(value))
+                if value.is_integer() and abs(value) < _LARGEST_WHOLE
+                else _float_as_json(value)
+            )
+        else:
+            text = _as_json(value)
+        self[value] = text
         return text
 
 
+def _float_as_json(value: float) -> str:
+    """The encoder takes ten times as long to give the same, and is left only what it refuses."""
+    return repr(float(value)) if math.isfinite(value) else _as_json(value)
+
+
 def _top(chart: Chart) -> str:
-    return _as_json(float(f"{chart.top:.6g}"))
+    return _float_as_json(float(f"{chart.top:.6g}"))
 
 
 def _in_script(text: str) -> Markup:
