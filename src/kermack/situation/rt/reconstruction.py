@@ -63,7 +63,7 @@ def _reconstructed_alike(dailies: list[Daily], interval: SerialInterval) -> list
     bins = (span + len(spans) * np.arange(len(dailies))[:, None]).ravel()
 
     def by_span(values: Floats) -> Floats:
-        return np.bincount(bins, values.ravel()).reshape(len(dailies), -1)
+        return np.asarray(np.bincount(bins, values.ravel()), float).reshape(len(dailies), -1)
 
     counts, imported = np.array([own.counts for own in dailies]), np.array([own.imported for own in dailies])
     totals, arrivals = by_span(counts[:, days]), by_span(imported[:, days])

@@ -56,9 +56,9 @@ def test_half_of_coris_error_and_a_band_that_holds_the_truth(kind, by_week):
     assert smooth["truth"].between(smooth["q025"], smooth["q975"]).mean() >= 0.9
 
 
-@pytest.mark.parametrize("longest", [1, 7])
-def test_the_banded_mode_variances_and_evidence_match_a_dense_calculation(longest):
-    days, drift, size, w = 40, 0.06, 8.0, np.array([0, 0.2, 0.5, 0.3])
+@pytest.mark.parametrize(("longest", "days"), [(1, 40), (7, 40), (7, 41)])
+def test_the_banded_mode_variances_and_evidence_match_a_dense_calculation(longest, days):
+    drift, size, w = 0.06, 8.0, np.array([0, 0.2, 0.5, 0.3])
     delay, rng = np.array([0.1, 0.6, 0.3]), np.random.default_rng(9)
     edges = 2 + np.cumsum([0, *rng.integers(1, longest + 1, days)])
     edges, weekday = edges[edges <= days], rng.uniform(0.5, 1.5, days)
