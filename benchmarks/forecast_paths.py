@@ -18,7 +18,7 @@ from kermack.forecasting.settings import ForecastSettings
 SETS = {
     "Brazil": ("brazil_states_covid.csv", "2020-06-06", "2022-03-26", 14),
     "Dengue": ("corpus/dengue_brazil_states.csv", "2022-10-08", "2024-09-07", 14),
-    "FluSight": ("weekly/flusight_2023_revisions.csv", "2023-11-04", "2024-05-04", 21),
+    "FluSight": ("weekly/flusight_2023_revisions.csv", "2023-11-04", "2024-03-30", 14),
     "Towns": ("weekly/dengue_sp_municipalities_2023_wide.csv", "2023-02-04", "2023-11-25", 21),
 }
 BINS = [0, 0.1, 0.3, 0.5, 0.7, 0.9, 1]

@@ -1,6 +1,8 @@
 """Training one network on the pinball loss, by AdamW (Loshchilov and Hutter 2019) with a cosine schedule."""
 
+import copy
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,42 +11,46 @@ from examples import Examples
 from kermack.forecasting.members.pretrained.network import OUTPUTS, SEGMENTS, Network
 from kermack.forecasting.timeline import LEVELS
 
-_BATCH = 256
+_BATCH = 512
 _NOISES = 4096  # drawn once, since drawing would take as long as the rest of a step
 _WARM_UP = 200  # steps
 _MOMENTUM, _SQUARE_MEMORY, _EPSILON = 0.9, 0.99, 1e-8
+_TINY = 1e-20  # keeps an idle unit's momentum from becoming subnormal, which is slow
 _FIRST_SLOPE = -0.7  # before the softplus, which gives an sd of 0.4
 _LEVELS, _SEGMENTS = LEVELS.astype(np.float32), SEGMENTS.astype(np.float32)
 
 
 @dataclass(frozen=True)
 class Recipe:
-    hidden: tuple[int, ...]
     steps: int
     rate: float
     decay: float
-    horizon_weights: tuple[float, ...]
     blur: float  # the sd of the noise that is added to the inputs
 
 
-def trained(examples: Examples, recipe: Recipe, rng: np.random.Generator) -> Network:
-    network = _untrained(
-        [examples.inputs.shape[1], *recipe.hidden, len(recipe.horizon_weights) * OUTPUTS], rng
-    )
+def trained(
+    start: Network,
+    examples: Examples,
+    recipe: Recipe,
+    horizon_weights: Sequence[float],
+    rng: np.random.Generator,
+) -> Network:
+    network = copy.deepcopy(start)
     parameters = [array for layer in network.layers for array in layer]
     means, squares = ([np.zeros_like(array) for array in parameters] for _ in range(2))
     # Examples are drawn in proportion to their weights, which wastes no time on those that count for little.
-    chances = examples.weight.astype(float) / examples.weight.sum(dtype=float)
+    chances = np.cumsum(examples.weight, dtype=float) / examples.weight.sum(dtype=float)
     noise = (recipe.blur * rng.normal(size=(_NOISES, examples.inputs.shape[1]))).astype(np.float32)
-    for step, rows in enumerate(rng.choice(len(chances), (recipe.steps, _BATCH), p=chances), 1):
+    for step in range(1, recipe.steps + 1):
+        rows = np.searchsorted(chances[:-1], np.sort(rng.random(_BATCH)))
         rate = float(recipe.rate * min(step / _WARM_UP, (1 + np.cos(np.pi * step / recipe.steps)) / 2))
         batch = examples.where(rows)
         inputs = batch.inputs.astype(np.float32)
         # A real epidemic's exact curve identifies it, and the network would learn what followed by heart.
-        inputs += noise[rng.integers(len(noise), size=_BATCH)] * (inputs != 0)
-        slopes = gradients(network, replace(batch, inputs=inputs), np.float32(recipe.horizon_weights))
+        inputs += noise[rng.integers(_NOISES - _BATCH) :][:_BATCH] * (inputs != 0)
+        slopes = gradients(network, replace(batch, inputs=inputs), np.float32(horizon_weights))
         for array, slope, mean, square in zip(parameters, slopes, means, squares, strict=True):
-            mean += (1 - _MOMENTUM) * (slope - mean)
+            mean += (1 - _MOMENTUM) * (slope + _TINY - mean)
             square += (1 - _SQUARE_MEMORY) * (slope * slope + _EPSILON**2 - square)
             if array.ndim > 1:
                 array *= 1 - rate * recipe.decay
@@ -52,7 +58,8 @@ def trained(examples: Examples, recipe: Recipe, rng: np.random.Generator) -> Net
     return network
 
 
-def _untrained(sizes: list[int], rng: np.random.Generator) -> Network:
+def untrained(inputs: int, hidden: Sequence[int], horizons: int, rng: np.random.Generator) -> Network:
+    sizes = [inputs, *hidden, horizons * OUTPUTS]
     layers = [
         (rng.normal(0, before**-0.5, (before, after)).astype(np.float32), np.zeros(after, np.float32))
         for before, after in itertools.pairwise(sizes)

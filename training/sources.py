@@ -41,6 +41,7 @@ _JHU_FEDERATIONS = ("Australia", "Canada")
 class Moment:
     history: History
     outcome: np.ndarray  # (region, `MOST_WEEKS`): the counts that followed, as finally reported
+    day: int  # the last of the history, which a guise may hide from the networks
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,8 @@ class Source:
 def cut(totals: np.ndarray, week: int) -> tuple[np.ndarray, np.ndarray]:
     """The weeks up to and including this one, and those that follow."""
     later = totals[:, week + 1 : week + 1 + MOST_WEEKS]
-    outcome = np.pad(later, ((0, 0), (0, MOST_WEEKS - later.shape[1])), constant_values=np.nan)
+    outcome = np.full((len(totals), MOST_WEEKS), np.nan)
+    outcome[:, : later.shape[1]] = later
     return totals[:, max(0, week + 1 - _MOST_WEEKS_SHOWN) : week + 1], outcome
 
 
@@ -75,7 +77,7 @@ def _final(file: str, related: bool = True) -> list[Moment]:
     family = pd.factorize(pd.Series(above, dtype=object))[0]
     whole = History(totals, None, np.full(len(regions), related), np.maximum(family, NO_FAMILY), None, series)
     cuts = ((cut(totals, week), int(ends[week])) for week in range(len(ends) - 1))
-    return [Moment(replace(whole, totals=seen, last_day=day), outcome) for (seen, outcome), day in cuts]
+    return [Moment(replace(whole, totals=seen, last_day=day), outcome, day) for (seen, outcome), day in cuts]
 
 
 def _replayed(data: kermack.Incidence | str, start: str, end: str) -> list[Moment]:
@@ -86,7 +88,11 @@ def _replayed(data: kermack.Incidence | str, start: str, end: str) -> list[Momen
         observed = Observed(data, origin, ForecastSettings())
         ends = observed.timeline.last_day + 7 * np.arange(1, MOST_WEEKS + 1)
         found += [
-            Moment(own.history, reported_weeks(truth, series, own.panel.regions, ends))
+            Moment(
+                own.history,
+                reported_weeks(truth, series, own.panel.regions, ends),
+                observed.timeline.last_day,
+            )
             for series, own in PanelMethods(observed).evidence.items()
         ]
     return found

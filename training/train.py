@@ -2,84 +2,101 @@
 
 usage: python training/train.py [STEP...] [--seed 0] [--work build/training]
 
-The steps are `held-out`, `weights` and `shipped`, and all run by default. `held-out` trains a copy that sees no
-COVID-19 in Brazil, no chickenpox, no mpox and nothing after June 2022. `weights` weighs the members by that copy's
-scores on those data. `shipped` trains on everything. Examples are kept in the work folder: empty it after changing
-an input, a source or the seed.
+The steps are `lessons`, `held-out`, `weights` and `shipped`, and all run by default. `lessons` makes the examples.
+`held-out` trains a copy that sees no COVID-19 in Brazil, no chickenpox, no mpox and nothing after June 2022. `weights`
+weighs the members by that copy's scores on those data. `shipped` trains on everything. Examples are kept in the work
+folder: empty it after changing an input, a source or the seed.
 """
 
 import argparse
-import pickle
+import multiprocessing
+import os
 import shutil
 from collections.abc import Callable
-from dataclasses import replace
-from functools import cache, partial
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import weighing
-from examples import Examples, examples, simulated_moments
-from optimiser import Recipe, trained
-from sources import Moment, Source, sources
+from examples import Examples
+from lessons import kept, lessons, real_examples, simulated_examples
+from optimiser import Recipe, trained, untrained
 from trials import TRIALS, Attempt, attempts
 
-from kermack.data.calendar import Calendar
 from kermack.distributions import generator
 from kermack.forecasting.members.pretrained import network
 
-RECIPES = {
-    "near": Recipe((128, 96), 5500, 2e-3, 0.7, (1, 1, 1, 1, 0.3, 0.2, 0.15, 0.15, 0.1, 0.1, 0.1, 0.1), 0.05),
-    "season": Recipe((64, 32), 5000, 3e-3, 0.5, (1,), 0.05),
+
+@dataclass(frozen=True)
+class Schedule:
+    """Of one network. It learns from simulated examples alone, if at all, and then from all of them."""
+
+    simulated: Recipe | None
+    mixed: Recipe
+
+
+@dataclass(frozen=True)
+class Course:
+    hidden: tuple[int, ...]
+    horizon_weights: tuple[float, ...]
+    schedules: tuple[Schedule, ...]  # of the networks whose quantiles are averaged
+
+
+# Real waves are learned by heart if they are shown for long, and simulated ones teach their own faults. Networks
+# that lean each way do better together than either kind alone.
+_SIMULATED_FIRST = Schedule(
+    Recipe(22_000, 2e-3, decay=0.08, blur=0.02), Recipe(3500, 1.5e-3, decay=0.3, blur=0.1)
+)
+_ALL_ALONG = Schedule(None, Recipe(12_000, 2e-3, decay=0.15, blur=0.05))
+COURSES = {
+    "near": Course(
+        (192, 128),
+        (1, 1, 1, 1, 0.3, 0.2, 0.15, 0.15, 0.1, 0.1, 0.1, 0.1),
+        (_SIMULATED_FIRST,) * 2 + (_ALL_ALONG,) * 2,
+    ),
+    "season": Course((64, 32), (1,), (Schedule(None, Recipe(3500, 3e-3, decay=0.35, blur=0.05)),) * 6),
 }
-SIMULATED_WEIGHT = {"near": 1.7, "season": 1.0}  # of a simulated example, against a real one
-NETWORKS = 4  # of each kind, whose quantiles are averaged
-WORLDS = 600
-EXAMPLES_PER_SHARE = {"near": 1000, "season": 1500}
 HELD_OUT = "held-out"
-JUNE_2022 = Calendar().day("2022-06-25")
+_WORKERS = 2  # each holds all the examples, which take 3 GB
 
 
-def kept(path: Path, make: Callable[[], object]):
-    if not path.exists():
-        path.write_bytes(pickle.dumps(make()))
-    return pickle.loads(path.read_bytes())
+def _workers() -> ProcessPoolExecutor:
+    """New processes, in which matrix products keep to one thread, since the work is already spread over the cores."""
+    os.environ["OMP_NUM_THREADS"] = "1"
+    return ProcessPoolExecutor(_WORKERS, multiprocessing.get_context("spawn"))
 
 
-def examples_by_source(kind: str, is_held_out: bool, seed: int, work: Path) -> dict[str, Examples]:
-    simulated = Source("simulated", partial(_simulated, seed), 260, 40)
-    found = {}
-    for source in (simulated, *sources()):
-        if getattr(source, kind) and not (is_held_out and source.is_held_out):
-            own = kept(work / f"{kind}-{source.name}.pkl", partial(_examples_of, source, kind, seed, work))
-            found[source.name] = _to_june_2022(own) if is_held_out else own
-    weight = found["simulated"].weight * SIMULATED_WEIGHT[kind]
-    return found | {"simulated": replace(found["simulated"], weight=weight)}
+def make_lessons(seed: int, work: Path) -> None:
+    with _workers() as pool:
+        list(pool.map(_make, lessons(seed, work)))
 
 
-@cache
-def _simulated(seed: int) -> list[Moment]:
-    return simulated_moments(WORLDS, generator(seed, "worlds"))
-
-
-def _examples_of(source: Source, kind: str, seed: int, work: Path) -> Examples:
-    moments = (
-        kept(work / f"moments-{source.name}.pkl", source.moments) if source.is_slow else source.moments()
-    )
-    count = getattr(source, kind) * EXAMPLES_PER_SHARE[kind]
-    return examples(moments, count, kind, generator(seed, source.name, kind))
-
-
-def _to_june_2022(own: Examples) -> Examples:
-    """Every source was already cut at `LAST_DAY` as it was read."""
-    return own.where(own.last_day <= JUNE_2022)
+def _make(lesson: Callable[[], object]) -> None:
+    lesson()
 
 
 def train(folder: Path, is_held_out: bool, seed: int, work: Path) -> None:
     folder.mkdir(exist_ok=True)
-    for kind, recipe in RECIPES.items():
-        own = Examples.joined(list(examples_by_source(kind, is_held_out, seed, work).values()))
-        print(f"{folder.name}, {kind}: {len(own.base):,} examples", flush=True)
-        networks = [trained(own, recipe, generator(seed, kind, str(number))) for number in range(NETWORKS)]
-        network.save(networks, folder / f"{kind}.npz")
+    for kind, course in COURSES.items():
+        with _workers() as pool:
+            networks = pool.map(
+                partial(_one_network, kind, is_held_out, seed, work), range(len(course.schedules))
+            )
+            network.save(list(networks), folder / f"{kind}.npz")
+        print(f"Wrote {folder / kind}.npz", flush=True)
+
+
+def _one_network(kind: str, is_held_out: bool, seed: int, work: Path, number: int) -> network.Network:
+    course, simulated = COURSES[kind], simulated_examples(kind, seed, work)
+    schedule, weights = course.schedules[number], course.horizon_weights
+    rng = generator(seed, kind, str(number), "simulated")
+    own = untrained(simulated[0].inputs.shape[1], course.hidden, len(weights), rng)
+    if recipe := schedule.simulated:  # the held-out copy and the shipped one have this part in common
+        path = work / f"network-{kind}-{number}.pkl"
+        own = kept(path, lambda: trained(own, Examples.joined(simulated), recipe, weights, rng))
+    mixed = Examples.joined([real_examples(kind, is_held_out, seed, work), *simulated])
+    return trained(own, mixed, schedule.mixed, weights, generator(seed, kind, str(number)))
 
 
 def attempts_by_trial(work: Path) -> dict[str, list[Attempt]]:
@@ -106,6 +123,7 @@ def main() -> None:
     parser.add_argument("--work", type=Path, default=Path("build/training"))
     given = parser.parse_args()
     steps = {
+        "lessons": lambda: make_lessons(given.seed, given.work),
         HELD_OUT: lambda: train(given.work / HELD_OUT, True, given.seed, given.work),
         "weights": lambda: earn_weights(given.work),
         "shipped": lambda: train(network.WEIGHTS, False, given.seed, given.work),

@@ -50,6 +50,11 @@ TRIALS = (
     Trial("Mpox", "corpus/mpox_countries.csv", "2022-07-03", "2023-01-29", 7),
     Trial("Chikungunya towns", "weekly/tabnet_chikungunya_mg_2023.csv", "2023-02-11", "2023-07-29", 42),
     Trial("Dengue towns", "weekly/dengue_sp_municipalities_2023_wide.csv", "2023-02-04", "2023-11-25", 42),
+    Trial("Germany flu", "corpus/influenza_germany_states.csv", "2022-10-02", "2024-05-26", 7),
+    Trial("Sri Lanka", "corpus/dengue_sri_lanka_districts.csv", "2022-07-01", "2024-09-06", 21),
+    Trial("OpenDengue", "corpus/dengue_countries_opendengue.csv", "2022-07-02", "2024-06-22"),
+    Trial("ILI", "corpus/ili_us_states.csv", "2022-07-02", "2023-08-26"),
+    Trial("Flu 22-23", "weekly/flusight_hospital_admissions_2023-09-23.csv", "2022-10-15", "2023-05-13", 7),
     *(
         Trial("One state", _BRAZIL, start, "2022-03-26", 21, state)
         for state, start in (

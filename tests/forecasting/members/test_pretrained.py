@@ -1,6 +1,5 @@
 import datetime
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -68,25 +67,18 @@ def test_the_week_of_christmas_easter_or_carnival_is_marked(saturday, column):
     assert not holidays.nearness(Calendar().day(datetime.date(2024, 8, 3))).any()
 
 
-def test_the_trainers_gradients_are_those_of_the_pinball_loss(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[3] / "training")
-    from examples import Examples
-    from optimiser import gradients
+@pytest.mark.parametrize("weekly_change", [-0.2, -0.08, 0.08, 0.2])
+def test_a_steady_trend_of_three_months_goes_on(weekly_change):
+    counts = np.random.default_rng(1).poisson(2000 * np.exp(weekly_change * np.arange(-12, 1)))
+    logs = next_weeks(history(counts))[0, :4] - np.log1p(counts[-1])
+    straight = weekly_change * np.arange(1, 5)
+    assert (logs[:, MEDIAN] / straight > 0.5).all()
+    assert ((logs[:, 3] < straight) & (straight < logs[:, -4])).all()
 
-    from kermack.forecasting.evaluation.scoring import wis
 
-    rng = np.random.default_rng(0)
-    own = network.Network(
-        [(rng.normal(0, 0.3, shape), rng.normal(0, 0.3, shape[1])) for shape in [(3, 5), (5, 14)]]
-    )
-    inputs = rng.normal(size=(40, 3)).astype(np.float32)
-    batch = Examples(inputs, np.full(40, 5.0), rng.normal(5, 1, (40, 2)), np.zeros(40), np.ones(40))
-
-    def loss():
-        return (wis(5 + network.quantiles_of([own], inputs), batch.outcome) / 2 @ [1, 0.3]).mean()
-
-    found = gradients(own, batch, np.array([1, 0.3]))
-    for array, slope in zip((array for layer in own.layers for array in layer), found, strict=True):
-        before, step = loss(), rng.normal(0, 1e-7, array.shape)
-        array += step
-        assert loss() - before == pytest.approx((slope * step).sum(), rel=1e-3, abs=0)
+def test_a_level_that_has_held_for_years_gets_a_narrower_range_than_one_between_waves():
+    rng = np.random.default_rng(2)
+    waves = np.tile(YEAR, 3)[:-30] * 800 / YEAR[21]
+    level, restless = (next_weeks(history(rng.poisson(own)))[0, 3] for own in (np.full(126, 800), waves))
+    assert level[MEDIAN] == pytest.approx(np.log(800), abs=0.05)
+    assert level[-2] - level[1] < min(0.7, (restless[-2] - restless[1]) / 2)

@@ -9,13 +9,11 @@ from kermack.forecasting.members.ensemble import growth
 from kermack.forecasting.members.ensemble.trends import DAMPING
 from kermack.forecasting.members.evidence import Evidence, Member
 from kermack.forecasting.members.pretrained import near, network
-from kermack.forecasting.members.pretrained.history import History
 from kermack.forecasting.members.pretrained.member import with_outlook
 from kermack.forecasting.timeline import LEVELS, MEDIAN
 
 FEW_REGIONS = 5  # with more, the renewal model is too slow to be a candidate
 _GROWTH_CARRIED = 0.5  # the share of an error in the last week's change that the members take for growth
-_STEADY_WEEKS, _FALL_WEEKS, _SLOWEST_FALL, _FULLY_STEADY, _LEAST_KEPT = 8, 4, 0.05, 0.3, 0.4
 _LARGEST_LOG = 40.0
 
 
@@ -49,32 +47,10 @@ def quantiles(method: str, evidence: Evidence, horizons: int) -> Floats:
         weights = earned_weights(evidence.panel.is_part.sum()) if method == "ensemble" else {method: 1.0}
         short = min(horizons, near.HORIZONS)
         logs = np.sum([weight * MEMBERS[name](evidence, short) for name, weight in weights.items()], axis=0)
-        if method == "ensemble":
-            unfamiliar = evidence.history.is_too_smooth
-            logs[unfamiliar] = growth.regression(evidence, short)[unfamiliar]
-            logs = _falling_on(logs, evidence.history)
         logs = with_outlook(logs, evidence.history, horizons)
     else:
         logs = MEMBERS[method](evidence, horizons)
     return counts_of(logs, late_errors(evidence, horizons))
-
-
-def _falling_on(logs: Floats, history: History) -> Floats:
-    """A fall that has been steady for two months goes on at no less than 0.4 of its pace, whatever other regions do.
-
-    In training/trials.py, such falls went on for a month at a median of 0.6. The top of the range is left for a turn.
-    """
-    changes = np.diff(history.recent[:, -_STEADY_WEEKS - 1 :])
-    pace, scatter = changes.mean(axis=1), changes.std(axis=1)
-    steadiness = np.clip((1 - scatter / np.maximum(-pace, _SLOWEST_FALL)) / _FULLY_STEADY, 0, 1) * (
-        pace < -_SLOWEST_FALL
-    )
-    weeks = np.minimum(
-        np.arange(1, logs.shape[1] + 1), _FALL_WEEKS
-    )  # later ones move as the last of these does
-    highest = history.level[:, None] + _LEAST_KEPT * pace[:, None] * weeks
-    excess = np.maximum(logs[:, weeks - 1, MEDIAN] - highest, 0)
-    return logs - (steadiness[:, None] * excess)[..., None] * np.minimum(2 * (1 - LEVELS), 1)
 
 
 def counts_of(logs: Floats, late: Floats) -> Floats:

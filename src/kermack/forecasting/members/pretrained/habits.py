@@ -39,10 +39,8 @@ def persistence(history: History) -> Floats:
 def seasonality(history: History) -> Floats:
     """How well the earlier years foretold the last year's monthly changes, and the last quarter's."""
     same = history.same_weeks(np.arange(1 - RECENT_WEEKS, 1), YEARS)
-    foretold = np.nan_to_num(
-        mean(same[..., _MONTH:] - same[..., :-_MONTH], 1, YEAR_MEMORY ** np.arange(YEARS)[:, None])
-    )
-    happened = _changes(history.recent, _MONTH) * (foretold != 0)
+    usual = mean(same[..., _MONTH:] - same[..., :-_MONTH], 1, YEAR_MEMORY)
+    foretold, happened = np.nan_to_num(usual), _changes(history.recent, _MONTH) * np.isfinite(usual)
     quarter = np.s_[:, -3 * _MONTH :]
     return np.column_stack(
         [
@@ -71,5 +69,8 @@ def _faded(values: Floats | Bools, memory: float = _MEMORY) -> Floats:
 
 def _correlation(later: Floats, earlier: Floats, lag: int, memory: float = _MEMORY) -> Floats:
     later, earlier = later[:, lag:], earlier[:, : earlier.shape[1] - lag]
-    squares = (_faded(later**2, memory) + _IMAGINED) * (_faded(earlier**2, memory) + _IMAGINED)
-    return _faded(later * earlier, memory) / np.sqrt(squares)
+    weights = memory ** np.arange(later.shape[1], dtype=later.dtype)[::-1]
+    both, first, second = (
+        (a * b) @ weights for a, b in ((later, earlier), (later, later), (earlier, earlier))
+    )
+    return np.asarray(both / np.sqrt((first + _IMAGINED) * (second + _IMAGINED)))

@@ -2,20 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from kermack._types import Bools, Floats, Ints
 from kermack.forecasting.panel import Panel
+from kermack.runtime.caching import cached_property
 
 WEEKS_PER_YEAR = 52.18
 RECENT_WEEKS = 56
 DAILY_WEEKS = 6
 NO_FAMILY = -1
 _NOISY_WEEKS = 12
-_LARGE, _LEAST_OF_POISSON = 20, 0.03
 _OWN_VARIANCE = (
     0.02  # however well it is measured, a region's weekly change differs this much from the others'
 )
@@ -32,6 +30,7 @@ class History:
     last_day: int | None  # None if the file has no dates
     series: str
     leader: "History | None" = None  # the cases, in the same rows, where this is deaths or admissions
+    file: Ints | None = None  # of each row, where training stacks many files that know nothing of each other
 
     @classmethod
     def of(
@@ -51,8 +50,9 @@ class History:
     @cached_property
     def logs(self) -> Floats:
         """log(1 + count), with blank weeks in front where there are fewer than `RECENT_WEEKS`."""
-        blank = np.full((len(self.totals), max(0, RECENT_WEEKS - self.totals.shape[1])), np.nan)
-        return np.concatenate([blank, np.log1p(self.totals)], axis=1)
+        missing = RECENT_WEEKS - self.totals.shape[1]
+        logs = np.log1p(self.totals)
+        return np.pad(logs, ((0, 0), (missing, 0)), constant_values=np.nan) if missing > 0 else logs
 
     @cached_property
     def recent(self) -> Floats:
@@ -78,27 +78,23 @@ class History:
 
     @cached_property
     def smooth(self) -> Floats:
-        """A centred mean of three weeks' logs."""
-        padded = np.pad(self.logs, ((0, 0), (1, 1)), constant_values=np.nan)
-        return mean(np.stack([padded[:, :-2], padded[:, 1:-1], padded[:, 2:]]), axis=0)
+        """A centred mean of three weeks' logs, from each region's first count on."""
+        has_begun = np.arange(self.logs.shape[1])[::-1] < self.age[:, None]
+        return np.where(has_begun, moving_mean(self.logs, 3), np.nan)
 
     @cached_property
     def noise(self) -> Floats:
         """The variance of the logs around a smooth curve. Noise of variance v bends them with variance 6v."""
         return (np.diff(self.recent[:, -_NOISY_WEEKS:], 2) ** 2).mean(axis=1) / 6
 
-    @cached_property
-    def is_too_smooth(self) -> Bools:
-        """Far smoother than counting allows, as a model's own curve is. The networks have seen no such series."""
-        counts = np.expm1(self.recent[:, -_NOISY_WEEKS:].min(axis=1))
-        return (self.age >= _NOISY_WEEKS // 2) & (counts > _LARGE) & (self.noise * counts < _LEAST_OF_POISSON)
-
     def same_weeks(self, offsets: Ints, years: int) -> Floats:
         """(region, year, offset): `smooth` at so many weeks from now, one or more years earlier, or NaN."""
         weeks = self.logs.shape[1]
         back = np.round(WEEKS_PER_YEAR * np.arange(1, years + 1)).astype(int)
         index = weeks - 1 + offsets - back[:, None]
-        return np.where((index >= 0) & (index < weeks), self.smooth[:, np.clip(index, 0, weeks - 1)], np.nan)
+        found = self.smooth.take(index, axis=1, mode="clip")
+        found[:, (index < 0) | (index >= weeks)] = np.nan
+        return found
 
     @cached_property
     def _precision(self) -> Floats:
@@ -107,41 +103,73 @@ class History:
 
     def others(self, values: Floats) -> Floats:
         """For each region and column, the mean of the other regions. A last column says how much they tell."""
-        return _mean_of_rest(values, self._precision * self.is_part, np.zeros(len(values), dtype=int))
+        return self._files.mean_of_rest(values, self._precision * self.is_part)
 
     def siblings(self, values: Floats) -> Floats:
         """The same for the regions with the same parent, if that is not simply all of them."""
-        return _mean_of_rest(values, self._precision * self._has_family, self.family - NO_FAMILY)
+        return self._families.mean_of_rest(values, self._precision * self._has_family)
 
     def sums_around(self, weeks: int) -> tuple[Floats, Floats]:
         """(region, week): the last counts of the other regions together, and of those with the same parent."""
         counts = np.expm1(self.recent[:, -weeks:])
-        everyone = _sum_of_rest(counts * self.is_part[:, None], np.zeros(len(counts), dtype=int))
-        return everyone, _sum_of_rest(counts * self._has_family[:, None], self.family - NO_FAMILY)
+        everyone = self._files.sum_of_rest(counts * self.is_part[:, None])
+        return everyone, self._families.sum_of_rest(counts * self._has_family[:, None])
+
+    @cached_property
+    def _files(self) -> "_Groups":
+        return _Groups(np.zeros_like(self.family) if self.file is None else self.file)
+
+    @cached_property
+    def _families(self) -> "_Groups":
+        return _Groups(self._files.number * (self.family.max() - NO_FAMILY + 1) + self.family)
 
     @cached_property
     def _has_family(self) -> Bools:
-        return (self.family != NO_FAMILY) & (len(np.unique(self.family[self.is_part])) > 1)
+        in_file, in_family = (own.sums(self.is_part * 1.0) for own in (self._files, self._families))
+        is_divided = self._files.sums(self.is_part * (in_file - in_family)) > 0
+        return np.asarray((self.family != NO_FAMILY) & is_divided)
 
 
-def _sum_of_rest(values: Floats, group: Ints) -> Floats:
-    sums = np.zeros((group.max() + 1, values.shape[1]))
-    np.add.at(sums, group, values)
-    return sums[group] - values
+class _Groups:
+    """The rows that have the same label."""
+
+    def __init__(self, labels: Ints) -> None:
+        _, self.number, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+        self._order, self._starts = np.argsort(labels, kind="stable"), np.cumsum(sizes) - sizes
+
+    def sums(self, values: Floats) -> Floats:
+        return np.asarray(np.add.reduceat(values[self._order], self._starts)[self.number])
+
+    def sum_of_rest(self, values: Floats) -> Floats:
+        return self.sums(values) - values
+
+    def mean_of_rest(self, values: Floats, weights: Floats) -> Floats:
+        own = np.column_stack([np.where(np.isnan(values), 0, values), np.ones(len(values))])
+        rest = self.sum_of_rest(own * weights[:, None])
+        weight = rest[:, -1:]
+        return np.column_stack(
+            [rest[:, :-1] / (weight + _IMAGINED_WEIGHT), weight / (weight + _HALF_COMPANY)]
+        )
 
 
-def _mean_of_rest(values: Floats, weights: Floats, group: Ints) -> Floats:
-    own = np.column_stack([np.nan_to_num(values), np.ones(len(values))]) * weights[:, None]
-    rest = _sum_of_rest(own, group)
-    weight = rest[:, -1:]
-    return np.column_stack([rest[:, :-1] / (weight + _IMAGINED_WEIGHT), weight / (weight + _HALF_COMPANY)])
+def mean(values: Floats, axis: int, memory: float = 1.0) -> Floats:
+    """It passes over NaN, and is NaN where there is nothing else. Each value weighs `memory` times the one before."""
+    known, weights = np.isfinite(values), memory ** np.arange(values.shape[axis], dtype=values.dtype)
+    both = np.where(known, values, 0), known.astype(values.dtype)
+    total, weight = (np.einsum("...i,i", np.moveaxis(own, axis, -1), weights) for own in both)
+    return total / np.where(weight > 0, weight, np.nan)
 
 
-def mean(values: Floats, axis: int, weights: ArrayLike = 1.0) -> Floats:
-    """It passes over NaN, and is NaN where there is nothing else."""
+def moving_mean(values: Floats, weeks: int) -> Floats:
+    """(region, week): the same, over an odd number of weeks around each."""
     known = np.isfinite(values)
-    weight = (known * weights).sum(axis=axis)
-    return (np.where(known, values, 0) * weights).sum(axis=axis) / np.where(weight > 0, weight, np.nan)
+    both = np.stack([np.where(known, values, 0), known], dtype=values.dtype)
+    sums = both.copy()
+    for shift in range(1, weeks // 2 + 1):
+        sums[..., shift:] += both[..., :-shift]
+        sums[..., :-shift] += both[..., shift:]
+    with np.errstate(invalid="ignore"):
+        return np.asarray(sums[0] / sums[1])
 
 
 def squashed(values: Floats) -> Floats:

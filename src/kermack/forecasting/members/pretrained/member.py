@@ -9,6 +9,7 @@ from kermack._types import Floats
 from kermack.forecasting.members.pretrained import near, network
 from kermack.forecasting.members.pretrained.history import History
 from kermack.forecasting.members.pretrained.season import earlier_years, season_inputs
+from kermack.forecasting.timeline import MEDIAN
 from kermack.text.messages import Note
 
 TRAINED_TO = datetime.date(2024, 10, 5)
@@ -16,6 +17,7 @@ _OUTLOOK_FROM = 4  # up to this horizon the outlook has no weight. From `near.HO
 _HORIZONS_AT_ONCE = 22
 _SEASON_FROM = 9  # weeks ahead, where the outlook has half of the weight
 _THREE_YEARS = 3 * 52
+_BEND = 0.1
 
 
 def next_weeks(history: History) -> Floats:
@@ -31,10 +33,22 @@ def outlook(history: History, first: int, last: int) -> Floats:
     for horizons in np.array_split(np.arange(first, last + 1), -(-(last + 1 - first) // _HORIZONS_AT_ONCE)):
         inputs, usual, scale = season_inputs(history, horizons)
         departure = network.quantiles_of(networks, inputs.reshape(usual.size, -1)).reshape(*usual.shape, -1)
-        # The network's tails allow for what has never happened here, and are often too long. The record's are too short.
-        record, weight = earlier_years(history, horizons)
-        found.append((1 - weight) * (usual[..., None] + scale[..., None] * departure) + weight * record)
+        found.append(
+            _tempered(usual[..., None] + scale[..., None] * departure, *earlier_years(history, horizons))
+        )
     return np.concatenate(found, axis=1)
+
+
+def _tempered(logs: Floats, record: Floats, weight: Floats) -> Floats:
+    """The network's tails allow for what has never happened here, and are often too long. The record's are too short.
+
+    The record knows nothing of the present, so it is first moved halfway to the network's median. The upper half is
+    then bent toward a power law, since a season that is large enough runs out of people.
+    """
+    record = record + (logs - record)[..., MEDIAN, None] / 2
+    mixed = (1 - weight) * logs + weight * record
+    above = np.maximum(mixed - mixed[..., MEDIAN, None], 0)
+    return np.asarray(mixed - above + np.log1p(_BEND * above) / _BEND)
 
 
 def with_outlook(short: Floats, history: History, horizons: int) -> Floats:

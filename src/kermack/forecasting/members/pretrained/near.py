@@ -16,8 +16,10 @@ from kermack.forecasting.members.pretrained.history import (
 
 HORIZONS = 12
 _SINGLE_WEEKS, _BLOCK = 12, 4  # earlier weeks are shown as means of four
+_SHARED_BLOCKS = slice(7, 12)  # of the curve: what the other regions did three to six months ago
 _CHANGES = 8
 _WAVE_WEEKS, _HALF_YEAR = 8, 26  # a record has to be from before the present wave
+_ABOVE_FOOT = 3  # its column among the heights
 _SEASON_OFFSETS = np.array([0, -4, -2, 1, 2, 3, 4, 6, 9, 12])
 _SHARE_WEEKS = (1, 3, 8, _HALF_YEAR)
 _LAST_DAYS = np.array([1, 2, 3, 5])
@@ -30,27 +32,34 @@ _DAILY_INPUTS, _LEADER_INPUTS = 21, 34
 
 def near_inputs(history: History) -> Floats:
     """(region, input). The network predicts the change from `history.level`."""
-    changes, height, season, days = _changes(history), _height(history), _season(history), _days(history)
-    shared = np.column_stack([changes, changes[:, -1:] ** 2, height, season, days[:, : 2 * len(_LAST_DAYS)]])
-    calendar = [
-        *holidays.nearness(history.last_day),
-        history.series == "deaths",
-        history.series == "admissions",
-    ]
+    return np.column_stack([count_inputs(history), np.tile(file_inputs(history), (len(history.totals), 1))])
+
+
+def file_inputs(history: History) -> Floats:
+    """Those that are the same in every region: the holidays, and what is counted."""
+    kinds = [history.series == name for name in ("deaths", "admissions")]
+    return np.append(holidays.nearness(history.last_day), kinds)
+
+
+def count_inputs(history: History) -> Floats:
+    """(region, input): those that come from the counts."""
+    curve, changes, height = _curve(history), _changes(history), _height(history)
+    season, days, turn = _season(history), _days(history), _turn(history, changes, height)
+    shared = [curve[:, _SHARED_BLOCKS], changes, turn, height, season, days[:, : 2 * len(_LAST_DAYS)]]
     return np.column_stack(
         [
-            _curve(history),
+            curve,
             _quality(history),
             changes,
+            turn,
             height,
             season,
             days,
-            history.others(shared),
+            history.others(np.column_stack(shared)),
             history.siblings(np.column_stack([changes[:, -_BLOCK:], height[:, :2]])),
             *(_among(history, sums) for sums in history.sums_around(_HALF_YEAR)),
             _habits(history, season),
             _leader(history),
-            np.tile(calendar, (len(changes), 1)),
         ]
     )
 
@@ -63,6 +72,24 @@ def _curve(history: History) -> Floats:
 
 def _changes(history: History) -> Floats:
     return squashed(np.diff(history.recent[:, -_CHANGES - 1 :]))
+
+
+def _turn(history: History, changes: Floats, height: Floats) -> Floats:
+    """Signs of a turn. Averaged over regions, they show how far those differ, and whether the first ones are slowing."""
+    recent, growth, climb = history.recent, changes[:, -2:].mean(axis=1), height[:, _ABOVE_FOOT]
+    scatter = np.sqrt(6 * history.noise + _LEAST_NOISE)
+    wave = np.fmax(history.smooth[:, :-_HALF_YEAR:-1], 0).round(3)  # so that rounding errors break no tie
+    return np.column_stack(
+        [
+            squashed(np.diff(recent[:, -4:], 2) / scatter[:, None] / 2),
+            np.abs(growth),
+            np.abs(changes[:, -1]),
+            np.tanh(4 * growth),
+            growth * climb,
+            climb**2,
+            np.exp(-wave.argmax(axis=1) / _WAVE_WEEKS),
+        ]
+    )
 
 
 def _quality(history: History) -> Floats:
@@ -86,15 +113,15 @@ def _quality(history: History) -> Floats:
 def _height(history: History) -> Floats:
     """Against the region's record, its usual level, this wave's top and foot, and the largest half year."""
     recent, level = history.recent, history.level[:, None]
-    sums = np.cumsum(np.nan_to_num(history.totals), axis=1)
-    half_years = np.log1p(sums - np.pad(sums, ((0, 0), (_HALF_YEAR, 0)))[:, :-_HALF_YEAR])
+    half_years = np.cumsum(np.fmax(history.totals, 0), axis=1, dtype=float)
+    half_years[:, _HALF_YEAR:] -= half_years[:, :-_HALF_YEAR]
     marks = [
         np.fmax.reduce(history.smooth[:, :-_WAVE_WEEKS], axis=1),
         mean(history.logs, axis=1),
         recent[:, -_WAVE_WEEKS:].max(axis=1),
         recent[:, -_HALF_YEAR:].min(axis=1),
     ]
-    burden = half_years[:, -1] - half_years[:, :-_HALF_YEAR].max(axis=1, initial=0)
+    burden = np.log1p(half_years[:, -1]) - np.log1p(half_years[:, :-_HALF_YEAR].max(axis=1, initial=0))
     burden = np.where(history.age > RECENT_WEEKS, burden, 0)
     return squashed(np.column_stack([level - np.column_stack(marks), burden]) / 2)
 
@@ -102,11 +129,11 @@ def _height(history: History) -> Floats:
 def _season(history: History) -> Floats:
     """The change over the same weeks of earlier years, and how far those years agree."""
     same = history.same_weeks(_SEASON_OFFSETS, YEARS)
-    change, weights = same[..., 1:] - same[..., :1], YEAR_MEMORY ** np.arange(YEARS)[:, None]
+    change = same[..., 1:] - same[..., :1]
     years = np.isfinite(change).sum(axis=1)
-    usual = mean(change, 1, weights)
-    scatter = np.sqrt(mean((change - usual[:, None]) ** 2, 1, weights))
-    above = np.subtract(history.level, mean(same[..., :1], 1, weights)[:, 0])
+    usual = mean(change, 1, YEAR_MEMORY)
+    scatter = np.sqrt(mean((change - usual[:, None]) ** 2, 1, YEAR_MEMORY))
+    above = np.subtract(history.level, mean(same[..., :1], 1, YEAR_MEMORY)[:, 0])
     month = list(_SEASON_OFFSETS[1:]).index(_BLOCK)
     return squashed(
         np.column_stack([usual * years / (years + 1), change[:, 0, month], scatter[:, month], above / 2])

@@ -9,6 +9,7 @@ from kermack.forecasting.members.pretrained.history import (
     WEEKS_PER_YEAR,
     History,
     mean,
+    moving_mean,
     squashed,
 )
 from kermack.forecasting.settings import MOST_WEEKS
@@ -35,14 +36,13 @@ def season_inputs(history: History, horizons: Ints) -> tuple[Floats, Floats, Flo
     offsets = np.arange(1 - _YEAR, MOST_WEEKS + _WINDOW)
     same = history.same_weeks(offsets, _YEARS)
     same[history.age < RECENT_WEEKS] = np.nan
-    weights = np.asarray(_YEAR_MEMORY ** np.arange(_YEARS)[:, None], np.float64)
-    usual = _usual(history, mean(same, 1, weights))
+    usual = _usual(history, mean(same, 1, _YEAR_MEMORY))
     now, ahead = _YEAR - 1, _YEAR - 1 + horizons
 
     shape = usual - usual[:, now : now + _YEAR].mean(axis=1, keepdims=True)
     departures = same[..., ahead] - usual[:, None, ahead]
-    scale = _scatter(history, same - usual[:, None], usual, weights)[:, ahead]
-    regularity = _regularity(same[..., now : now + _YEAR], shape[:, now : now + _YEAR], weights)
+    scale = _scatter(history, same - usual[:, None], usual)[:, ahead]
+    regularity = _regularity(same[..., now : now + _YEAR], shape[:, now : now + _YEAR])
     doubt = 1 - regularity[:, :1]
     trough = np.minimum.accumulate(usual[:, now:], axis=1)[:, horizons]
     weekly = [
@@ -50,7 +50,7 @@ def season_inputs(history: History, horizons: Ints) -> tuple[Floats, Floats, Flo
         shape[:, ahead] * doubt,
         history.others(shape[:, ahead])[:, :-1] - shape[:, ahead],
         (history.level[:, None] - usual[:, ahead]) * doubt,
-        mean(departures, 1, _RECENT_MEMORY ** np.arange(_YEARS)[:, None]),
+        mean(departures, 1, _RECENT_MEMORY),
         usual[:, ahead] - usual[:, ahead - _MONTH],
         usual[:, ahead] - trough,
         usual[:, now, None] - trough,
@@ -103,38 +103,33 @@ def earlier_years(history: History, horizons: Ints) -> tuple[Floats, Floats]:
 
 def _usual(history: History, means: Floats) -> Floats:
     """The mean of earlier years, smoothed. Where no year has the week, the mean of the whole series."""
-    smooth = _smoothed(means, _WINDOW)
+    smooth = moving_mean(means, _WINDOW)
     return np.where(np.isfinite(smooth), smooth, np.nan_to_num(mean(history.logs, axis=1))[:, None])
 
 
-def _scatter(history: History, departures: Floats, usual: Floats, weights: Floats) -> Floats:
+def _scatter(history: History, departures: Floats, usual: Floats) -> Floats:
     """(region, week): the sd of the years around that week and of all weeks, with that of a single week's count."""
     years = np.isfinite(departures).sum(axis=1)
-    squares = np.nan_to_num(mean(departures**2, 1, weights)) * years
+    squares = np.nan_to_num(mean(departures**2, 1, _YEAR_MEMORY)) * years
     # The mean was fitted to these same years, which costs one of them. One more is imagined, for short histories.
     free = np.maximum(years - 1, 0)
     variance = (squares + _IMAGINED_YEARS * _IMAGINED_VARIANCE) / (free + _IMAGINED_YEARS)
     counting = _COUNTING_VARIANCE * np.exp(-usual)
     noise = np.minimum(history.noise[:, None], _IMAGINED_VARIANCE) / 2
     return np.sqrt(
-        (_smoothed(variance, _QUARTER) + variance.mean(axis=1, keepdims=True)) / 2 + counting + noise
+        (moving_mean(variance, _QUARTER) + variance.mean(axis=1, keepdims=True)) / 2 + counting + noise
     )
 
 
-def _smoothed(values: Floats, weeks: int) -> Floats:
-    padded = np.pad(values, ((0, 0), (weeks // 2, weeks // 2)), constant_values=np.nan)
-    return mean(np.lib.stride_tricks.sliding_window_view(padded, weeks, axis=1), axis=2)
-
-
-def _regularity(years: Floats, shape: Floats, weights: Floats) -> Floats:
+def _regularity(years: Floats, shape: Floats) -> Floats:
     """The share of the variance that the usual shape explains, and how far years depart from it in shape and in size."""
     count = (np.isfinite(years).mean(axis=2) > 0.5).sum(axis=1)
     unbiased = count / np.where(count > 1, count - 1, np.nan)
     sizes = mean(years - shape[:, None], axis=2)
     in_shape = (
-        mean(mean((years - shape[:, None] - sizes[..., None]) ** 2, axis=2), 1, weights[:, 0]) * unbiased
+        mean(mean((years - shape[:, None] - sizes[..., None]) ** 2, axis=2), 1, _YEAR_MEMORY) * unbiased
     )
-    in_size = mean((sizes - mean(sizes, 1, weights[:, 0])[:, None]) ** 2, 1, weights[:, 0]) * unbiased
+    in_size = mean((sizes - mean(sizes, 1, _YEAR_MEMORY)[:, None]) ** 2, 1, _YEAR_MEMORY) * unbiased
     explained = np.maximum(shape.var(axis=1) - in_shape / np.maximum(count, 1), 0)
     share = np.nan_to_num(explained / (explained + in_shape + _TINY))
     return np.column_stack([share, squashed(np.sqrt(in_shape)), squashed(np.sqrt(in_size)), count > 1])
