@@ -8,7 +8,7 @@ import numpy as np
 
 from kermack._types import Floats, Ints
 from kermack.data import repairs
-from kermack.data.incidence import SERIES_NAMES, Incidence, Rows
+from kermack.data.incidence import SERIES_NAMES, Incidence, Rows, timing_of
 from kermack.data.repairs.reports import Reports
 from kermack.data.spacing import require_days_or_weeks
 from kermack.text.errors import RegionError
@@ -82,6 +82,7 @@ def repaired_reports(data: Incidence, rows: Rows, series: str, repair: bool = Tr
         uneven or series in data.cumulative,
         SERIES_NAMES[series],
         data.calendar,
+        timing_of(data).is_final(int(days[-1]), spacing),
     )
     if repair:
         repairs.repair(reports)

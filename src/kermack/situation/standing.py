@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kermack._types import Floats, Ints
+from kermack.data.repairs.lumps import last_week_leaps
 from kermack.runtime.caching import cached_property
 from kermack.situation.attention import LEVELS, AttentionRule, Signs
 from kermack.situation.rt.trend import FALLING, RISING
@@ -131,6 +132,13 @@ class Standing:
     def urgency(self) -> tuple[int, float]:
         """For ranking: the level, and within it the count."""
         return LEVELS.index(self.level) if self.level else -1, self.count_judged or 0
+
+    @property
+    def may_be_backlog(self) -> bool:
+        """Whether the last week leaps, both as reported and after the repairs."""
+        if self.weeks is None or not self.is_current:
+            return False
+        return last_week_leaps(self.weeks.final) and last_week_leaps(self.weeks.reported)
 
     @property
     def direction(self) -> int:

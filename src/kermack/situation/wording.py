@@ -119,6 +119,11 @@ def sentence(say: Language, calendar: Calendar, standing: Standing) -> str:
     parts = (happened, _trend(say, standing), _expected(say, calendar, standing))
     text = "; ".join(part for part in parts if part)
     text = f"{text[0].upper()}{text[1:]}."
+    if standing.may_be_backlog:
+        text += " " + say(
+            "Warning: so sudden a rise may be a backlog of older reports. Check that before relying on the trend "
+            "or the forecast."
+        )
     if standing.left_out:
         names = some((say.format_field(name, "") for name in standing.left_out), _NAMES_SHOWN)
         text += " " + say(
@@ -135,7 +140,7 @@ def _happened(say: Language, calendar: Calendar, standing: Standing, weeks: Week
         "week": week_name(say, calendar, int(weeks.ends[-1])),
     }
     if standing.is_current and standing.estimate is None:
-        text = say("{count} {series} reported so far in {week}, which is incomplete", **values)
+        text = say("{count} {series} reported so far in {week}, which may be incomplete", **values)
         if usable := standing.last_usable_week:
             week = week_name(say, calendar, usable[0])
             text = say("{text}, after {count} in {week}", text=text, count=usable[1], week=week)
@@ -162,7 +167,7 @@ def _trend(say: Language, standing: Standing) -> str:
         return say.say(DOUBTS[standing.doubt])
     clause = say(_TREND_CLAUSES[standing.trend], chance=chance_text(say, standing.trend, standing.p_growing))
     if standing.estimate is None:
-        return say("in the weeks that are complete, {trend}", trend=clause)
+        return say("in the earlier weeks, {trend}", trend=clause)
     return (
         say("over several weeks, though, {trend}", trend=clause)
         if standing.week_goes_against_trend

@@ -76,7 +76,7 @@ def standing(trend, counts, ahead=1000):
             "before; the trend is stable (50% chance of growth); the forecast is",
         ),
         (standing("stable", [2400, 1000]), "58% fewer than the week before; over several weeks, though,"),
-        (standing("growing", [8808, np.nan]), "which is incomplete, after 8,808 in SE 13"),
+        (standing("growing", [8808, np.nan]), "which may be incomplete, after 8,808 in SE 13"),
     ],
 )
 def test_a_sentence_says_where_its_parts_point_different_ways(own, words):

@@ -14,6 +14,7 @@ def repair(reports: Reports) -> None:
     lumps.set_aside_backlogs(reports)
     tail.drop_unreported(reports)
     tail.drop_incomplete(reports)
+    lumps.warn_of_last_week(reports)
 
 
 def take_as_given(reports: Reports) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kermack.data.repairs.reports import BUSY, Reports, runs_of, usual
+from kermack.data.repairs.reports import BUSY, BUSY_WEEK, Reports, runs_of, usual
 from kermack.text.messages import Note
 
 _TOO_MANY_TO_MISS = 6.0  # seeing none where this many are expected has a chance of 1 in 400
@@ -76,6 +76,11 @@ def share_accumulated(reports: Reports) -> None:
     paused = (np.minimum(level * np.minimum(length, 7), if_shared * length) >= _TOO_MANY_TO_MISS) & (
         (length <= 7) | (if_shared >= level / 4)
     )
+    if reports.spacing > 1 and paused.any():
+        # Quiet weeks come in runs, so a long run is no more surprising, unless the weeks before were all busy.
+        lowest = counts[np.maximum(start[:, None] - 1 - np.arange(reports.nearby), 0)].min(axis=1)
+        around = np.minimum(np.minimum(level, counts[np.maximum(start - 1, 0)]), if_shared)
+        paused &= (around >= BUSY_WEEK) | ((length > 1) & (np.minimum(lowest, if_shared) >= BUSY))
     for first, last in zip(start[paused].tolist(), end[paused].tolist(), strict=True):
         reports.share(first, last + 1)
     if paused.any():

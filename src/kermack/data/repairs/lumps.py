@@ -8,11 +8,13 @@ import functools
 
 import numpy as np
 
+from kermack._types import Floats
 from kermack.data.repairs.reports import BUSY, Reports, usual
 from kermack.text.messages import Note
 
 _BACKLOG_RATIO = 4.0
 _LEAST_BACKLOG, _LEAST_WHERE_QUIET = 50.0, 200.0  # a smaller lump may be one real cluster
+_WEEKS_COMPARED, _LEAST_WEEKS_COMPARED = 4, 3
 
 
 def set_aside_opening_balance(reports: Reports) -> None:
@@ -73,6 +75,31 @@ def set_aside_backlogs(reports: Reports) -> None:
         reports.notes.append(
             Note("Warning: that backlog is the last report. If it is a real surge, use --no-repair.")
         )
+
+
+def warn_of_last_week(reports: Reports) -> None:
+    """An outbreak can grow that much in a week, so the count is kept."""
+    if reports.spacing > 1 and last_week_leaps(reports.counts[: reports.end]):
+        reports.notes.append(
+            Note(
+                "Warning: the {series} of the week to {date} are over 4 times those of the weeks before, and may be "
+                "a backlog. They were used as given: if they are one, Rt and the forecast are too high.",
+                series=reports.series,
+                date=reports.date(reports.end - 1),
+            )
+        )
+
+
+def last_week_leaps(weeks: Floats) -> bool:
+    """Whether it towers over the weeks before, and over twice what their growth would lead one to expect."""
+    if len(weeks) <= _LEAST_WEEKS_COMPARED or not weeks[-1] >= _LEAST_BACKLOG:
+        return False
+    last, before = weeks[-1], weeks[-1 - _WEEKS_COMPARED : -1]
+    return bool(
+        last > _BACKLOG_RATIO * before.max()
+        and last >= (_LEAST_BACKLOG if usual(before) >= BUSY else _LEAST_WHERE_QUIET)
+        and last > 2 * before[-1] ** 2 / max(before[-2], 1)
+    )
 
 
 def _is_backlog(reports: Reports, start: int, end: int) -> bool:

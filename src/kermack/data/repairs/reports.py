@@ -12,6 +12,8 @@ from kermack.data.calendar import Calendar
 from kermack.text.messages import Note, some
 
 BUSY = 5.0  # from this many in a period, a true zero is unlikely: under 1% for a Poisson count
+# Weeks vary more, as outbreaks start and stop. For a negative binomial of size 5, a zero is then 1 in 450.
+BUSY_WEEK = 12.0
 
 
 @dataclass
@@ -24,6 +26,7 @@ class Reports:
     accumulates: bool  # whether a report is known to hold everything since the one before
     series: Note
     calendar: Calendar
+    is_final: bool = False  # whether the file shows that no late cases are still to come
     end: int = field(init=False)  # the periods from here on are not fully reported yet
     aside: Floats = field(init=False)  # what was reported in each period but does not belong to it
     shared: list[tuple[int, int]] = field(default_factory=list)  # runs of periods that share one report

@@ -4,7 +4,7 @@ import statistics
 
 import numpy as np
 
-from kermack.data.repairs.reports import BUSY, Reports, usual
+from kermack.data.repairs.reports import BUSY, BUSY_WEEK, Reports, usual
 from kermack.text.messages import Note
 
 _LEAST_EXPECTED = 40.0  # below this, chance alone can halve a count
@@ -17,7 +17,19 @@ def drop_unreported(reports: Reports) -> None:
     if counts[-1] or not counts.any():
         return
     end = len(counts) - int((counts[::-1] != 0).argmax())
-    abrupt = usual(reports.before(end)) >= BUSY * reports.spacing**0.7 and counts[end - 1] >= BUSY
+    busy = BUSY if reports.spacing == 1 else BUSY_WEEK
+    abrupt = usual(reports.before(end)) >= BUSY * reports.spacing**0.7 and counts[end - 1] >= busy
+    if reports.is_final:
+        if abrupt:
+            reports.notes.append(
+                Note(
+                    "Warning: the {series} drop suddenly to zero from {date} on. The file was written long after, "
+                    "so the zeros were kept, but they may be a gap in reporting.",
+                    series=reports.series,
+                    date=reports.date(end),
+                )
+            )
+        return
     not_due = any(last == end and len(counts) - end < last - first for first, last in reports.shared)
     if abrupt or not_due:
         reports.end = end
@@ -39,7 +51,7 @@ def drop_incomplete(reports: Reports) -> None:
     daily = reports.spacing == 1
     lag, most = (7, 7) if daily else (1, 3)
     counts = reports.counts[: reports.end]
-    if len(counts) < lag + most + 4 or counts[-1 - lag] < _LEAST_EXPECTED:
+    if reports.is_final or len(counts) < lag + most + 4 or counts[-1 - lag] < _LEAST_EXPECTED:
         return
     change = np.log((counts[lag:] + 1) / (counts[:-lag] + 1))
     settled = change[-most - 4 * reports.nearby : -most]
@@ -56,7 +68,7 @@ def drop_incomplete(reports: Reports) -> None:
         reports.aside[reports.end : len(counts)] += counts[reports.end :]
         reports.notes.append(
             Note(
-                "The {series} from {date} on drop too suddenly to be complete, and were left out.",
+                "The {series} from {date} on drop too suddenly and may be incomplete, so they were left out.",
                 series=reports.series,
                 date=reports.date(reports.end),
             )

@@ -13,6 +13,7 @@ from kermack.text.errors import InputError
 _MOST_CELLS = 30_000_000
 _WEEKS_COMPARED, _LONGEST_SPAN_COMPARED = 3, 14
 _TOO_MANY_TO_MISS = 8.0  # seeing none where this many are expected has a chance of 1 in 3,000
+_DAYS_TO_BE_FINAL = 56
 KEYS = ["region", "day", "report_day"]
 
 
@@ -30,6 +31,19 @@ class Timing:
     dated_by: str | None = None  # "onset" or "event" (as a notification or a sample), where the file says so
     # The publisher's own nowcast of cases: region, day, estimate, and its 95% range as low and high, or NaN.
     published: pd.DataFrame | None = None
+    runs_to: int | None = None  # the last date with a count in the whole file, whatever the origin
+
+    def is_final(self, day: int, spacing: int) -> bool:
+        """Whether the file was written so long after a day that the late cases up to it are in.
+
+        Only counts by the date of an event are filled in later. A holiday's dip stays for good in counts by date of
+        report, and in daily counts by notification.
+        """
+        is_filled_in = self.dated_by == "onset" or (self.dated_by is not None and spacing > 1)
+        written = self.runs_to if self.issued is None else self.issued
+        if not is_filled_in or self.reports is not None or written is None:
+            return False
+        return written - day >= _DAYS_TO_BE_FINAL
 
 
 def tidy_reports(rows: pd.DataFrame) -> pd.DataFrame:

@@ -32,7 +32,7 @@ def unfinished_end(
     rows: Rows, series: str, spacing: int, timing: Timing, calendar: Calendar
 ) -> Unfinished | None:
     (days, values), by_event = reported_rows(rows, series), timing.dated_by is not None
-    if spacing not in (1, 7) or not len(days):
+    if spacing not in (1, 7) or not len(days) or timing.is_final(int(days[-1]), spacing):
         return None
     last_day = int(days[-1])
     first = days.searchsorted(last_day - (_EARLIER_WEEKS + 2) * 7, "right")
