@@ -20,6 +20,7 @@ from kermack.data.spacing import require_days_or_weeks
 from kermack.distributions import BANDS
 from kermack.situation.nowcast import sources
 from kermack.situation.nowcast.notes import completeness_notes, delay_notes
+from kermack.situation.nowcast.restated import without_restatements
 from kermack.situation.nowcast.unfinished import Unfinished, unfinished_end
 from kermack.situation.nowcast.unsettled import Unsettled
 from kermack.text.errors import InputError
@@ -157,11 +158,14 @@ def complete(
         _require_recent_reports(known, timing.reports, main, days[1])
         found = {}
         for series in known.series:
+            reports = timing.reports
+            if timing.from_releases:
+                reports = without_restatements(reports, series, last_day, known.spacing)
             found[series], triangle = sources.from_reports(
-                known, timing.reports, series, days, timing.from_releases, seed, threads
+                known, reports, series, days, timing.from_releases, seed, threads
             )
             if series == main:
-                notes += delay_notes(timing.reports, main, days[1], triangle, timing.from_releases)
+                notes += delay_notes(reports, main, days[1], triangle, timing.from_releases)
     elif (
         timing.published is not None
         and "cases" in known.series

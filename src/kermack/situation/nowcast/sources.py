@@ -9,7 +9,6 @@ from scipy import special
 from kermack._types import Floats
 from kermack.data.incidence import Incidence
 from kermack.data.places import brazil
-from kermack.data.reporting.restatements import without_restatements
 from kermack.distributions import Z_95, generator
 from kermack.situation.nowcast.borrowing import Pending, assumed_prior, nowcast_regions
 from kermack.situation.nowcast.design import Part
@@ -42,8 +41,6 @@ def from_reports(
     threads: int | None,
 ) -> tuple[dict[str, Unsettled], Triangle]:
     """`days` are the last date and the origin."""
-    if log:
-        reports = without_restatements(reports, series, data.spacing)
     triangle = weekly_triangle(reports, series, *days, data.spacing, log)
     return _nowcast(data, triangle, assumed_prior(triangle), series, days[0], seed, threads), triangle
 
@@ -135,7 +132,8 @@ def _nowcast(
     names, triangle = [str(name) for name in regions.cat.categories[rows]], triangle.only(rows)
     with_states, all_names, parents = _under_states(triangle, names, data)
     pending = nowcast_regions(with_states, all_names, parents, prior, _draws(data), seed, series, threads)
-    reported = triangle.counts[:, triangle.open_weeks].sum(axis=2)
+    # Rescaling a restated week's days leaves rounding errors in its sum.
+    reported = triangle.counts[:, triangle.open_weeks].sum(axis=2).round(8)
     shares, period = _day_shares(triangle, pending), WEEK if data.spacing == 1 else data.spacing
     return {
         name: Unsettled(
