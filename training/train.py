@@ -108,8 +108,7 @@ def attempts_by_trial(work: Path) -> dict[str, list[Attempt]]:
 
 
 def earn_weights(work: Path) -> None:
-    networks = network.load(work / HELD_OUT / "near.npz")
-    tables = {name: weighing.table_of(own, networks) for name, own in attempts_by_trial(work).items()}
+    tables = {name: weighing.table_of(own, work / HELD_OUT) for name, own in attempts_by_trial(work).items()}
     weighing.write_weights(tables, network.WEIGHTS / "members.json")
     shutil.copy(network.WEIGHTS / "members.json", work / HELD_OUT)
 

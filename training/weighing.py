@@ -9,20 +9,19 @@ import numpy as np
 from trials import HORIZONS, Attempt
 
 from kermack.forecasting.evaluation.scoring import wis
-from kermack.forecasting.members.ensemble.combination import counts_of
-from kermack.forecasting.members.pretrained import network
-from kermack.forecasting.members.pretrained.near import near_inputs
+from kermack.forecasting.members.ensemble.combination import combined, counts_of
+from kermack.forecasting.members.pretrained.member import next_weeks
 
 Table = dict[str, np.ndarray]  # a row for each forecast of a week
 _STEPS = 10  # so few epidemics cannot tell steps finer than a tenth apart
 
 
-def table_of(attempts: Sequence[Attempt], networks: Sequence[network.Network]) -> Table:
+def table_of(attempts: Sequence[Attempt], networks: Path) -> Table:
     rows = []
     for own in attempts:
-        change = network.quantiles_of(networks, near_inputs(own.history))[:, :HORIZONS]
-        columns = own.members | {"pretrained": own.history.level[:, None, None] + change}
+        columns = own.members | {"pretrained": next_weeks(own.history, networks)[:, :HORIZONS]}
         columns |= {"late": own.late, "baseline": own.baseline, "outcome": own.outcome}
+        columns["level"] = own.history.level[:, None, None].repeat(HORIZONS, axis=1)
         is_scored = np.isfinite(own.outcome) & own.history.is_part[:, None]
         rows.append({name: values[is_scored] for name, values in columns.items()})
     return {name: np.concatenate([own[name] for own in rows]) for name in rows[0]}
@@ -30,8 +29,11 @@ def table_of(attempts: Sequence[Attempt], networks: Sequence[network.Network]) -
 
 def scores(table: Table, weights: Mapping[str, float]) -> np.ndarray:
     """The error against the baseline's, on the natural and the log scale, and what the 50% and 95% ranges held."""
-    logs, outcome = sum(weight * table[name] for name, weight in weights.items()), table["outcome"]
-    quantiles = counts_of(logs, table["late"]).round()
+    return _scores_of(combined(table, weights, table["level"]), table)
+
+
+def _scores_of(logs: np.ndarray, table: Table) -> np.ndarray:
+    quantiles, outcome = counts_of(logs, table["late"]).round(), table["outcome"]
     errors = [
         wis(scale(quantiles), scale(outcome)).sum() / wis(scale(table["baseline"]), scale(outcome)).sum()
         for scale in (np.asarray, np.log1p)
@@ -60,8 +62,12 @@ def best_weights(tables: Sequence[Table], members: Sequence[str]) -> dict[str, f
 
 
 def tempered(best: Mapping[str, float]) -> dict[str, float]:
-    """Halfway to equal weights for those that earned any, since the next epidemic will be unlike these few."""
-    return {name: round((weight + 1 / len(best)) / 2, 9) for name, weight in best.items()}
+    """Halfway to equal weights for those that earned any, since the next epidemic will be unlike these few.
+
+    The regression always counts among them, as the only member that learns from the file itself.
+    """
+    weights = {"pretrained": 0.0, "regression": 0.0} | dict(best)
+    return {name: round((weight + 1 / len(weights)) / 2, 9) for name, weight in weights.items()}
 
 
 def write_weights(tables: Mapping[str, Table], path: Path) -> None:
@@ -71,6 +77,6 @@ def write_weights(tables: Mapping[str, Table], path: Path) -> None:
         weights[kind] = tempered(best_weights(list(own.values()), members + extra))
         print(kind, weights[kind])
         for name, table in own.items():
-            alone = (scores(table, {member: 1.0})[:2].round(2) for member in members + extra)
+            alone = (_scores_of(table[member], table)[:2].round(2) for member in members + extra)
             print(f"  {name}: ensemble", scores(table, weights[kind]).round(3), "members", *alone)
     path.write_text(json.dumps(weights, indent=2) + "\n")

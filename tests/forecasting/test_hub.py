@@ -128,6 +128,32 @@ def test_a_hub_whose_rounds_are_mondays_and_whose_table_names_the_places(tmp_pat
     ].drop_duplicates().to_numpy().tolist() == [["2025-02-03", "2025-02-08"]]
 
 
+def test_a_hub_whose_rounds_are_wednesdays_has_to_say_which_week_is_which(tmp_path):
+    sundays = [str(day.date()) for day in pd.date_range("2025-01-05", periods=12, freq="7D")]
+    ids = {"origin_date": choices(["2025-02-05"]), "horizon": choices(required=[1, 2, 3, 4])}
+    rules = task(reference_date=None, target_end_date=choices(sundays), **ids)
+    write_hub(tmp_path, rules, round_id="origin_date")
+    with pytest.raises(InputError, match="which week is horizon 1"):
+        submit(tmp_path, admissions(end="2025-02-02"))
+
+    (table := tmp_path / "supporting-files/forecasting_weeks.csv").parent.mkdir()
+    table.write_text("origin_date,horizon,target_end_date\n2024-11-06,2,2024-11-10\n")
+    made, weekly = submit(tmp_path, admissions(end="2025-02-02"))
+    assert_accepted(made, rules)
+    rows = made.table.query("location == '01' and output_type_id == 0.5")
+    assert rows["target_end_date"].tolist() == sundays[4:8]
+    assert rows["value"].tolist() == [154, *weekly["AL", "admissions"][:3, 11]]
+
+    table.write_text("origin_date,horizon,target_end_date\n2024-11-06,2,soon\n")
+    with pytest.raises(InputError, match="one week for each horizon"):
+        submit(tmp_path, admissions(end="2025-02-02"))
+
+
+def test_a_note_says_how_to_get_the_horizons_that_are_left_out(tmp_path):
+    made, _ = submit(write_hub(tmp_path, task()), admissions(), weeks=3)
+    assert str(made.notes[-1]) == "The hub also takes horizon 3. Give --weeks 4."
+
+
 def test_a_region_that_the_hub_lacks_is_left_out_with_a_note(tmp_path):
     made, _ = submit(write_hub(tmp_path, task()), admissions(["Alabama", "Texas"]))
     assert set(made.table["location"]) == {"01"}
@@ -148,6 +174,7 @@ def test_a_region_that_the_hub_lacks_is_left_out_with_a_note(tmp_path):
         ([task(age_group=choices(["0-17", "18+"]))], admissions(), {}, "age_group"),
         ([task(levels=[0.001, 0.5])], admissions(), {}, "beyond"),
         ([task(kind="pmf")], admissions(), {}, "no target that is a weekly count"),
+        ([task(units="cases per 100,000 population")], admissions(), {}, "no target that is a weekly count"),
         ([{"task_ids": 3}], admissions(), {}, "not a hub's list of tasks"),
     ],
 )

@@ -114,6 +114,8 @@ def test_the_table_agrees_with_each_regions_paths(whole):
 def test_any_regions_can_be_added_up(whole):
     paths = whole[1]
     assert (paths.together(["North", "c"]).weeks == sum(paths.of(name).weeks for name in "abc")).all()
+    with pytest.raises(kermack.InputError, match="would count twice"):
+        paths.together(["North", "a"])
 
 
 def test_chances_are_calibrated_on_simulated_towns_that_go_their_own_ways():

@@ -31,6 +31,9 @@ class InputError(ValueError):
     def __str__(self) -> str:
         return self.said(Wording())
 
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({str(self)!r})"
+
     def said(self, wording: Wording) -> str:
         """The whole message, as `str` gives it in English.
 

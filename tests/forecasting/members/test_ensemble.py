@@ -77,6 +77,13 @@ def test_a_long_steady_fall_goes_on_whatever_the_other_regions_do():
     assert weekly(forecast(pd.concat([frame(own), *others])), location="Town")[-1] < 0.75 * own[-7:].sum()
 
 
+def test_rare_cases_get_the_chance_of_a_case_that_poisson_gives():
+    counts = np.random.default_rng(5).poisson(0.3, (60, 80))
+    paths = forecast(pd.concat(weeks(own, region=f"R{n}") for n, own in enumerate(counts)), days=7).paths
+    chances = [paths.of(f"R{n}").chance_above(0, week=2) for n in range(len(counts))]
+    assert np.mean(chances) == pytest.approx(-np.expm1(-0.3), abs=0.05)  # one step between quantile levels
+
+
 def test_a_season_seen_before_is_expected_again():
     year = 100 + 1500 * np.exp(-(((np.arange(52) - 30) / 3) ** 2))
     seasonal, first_time = (

@@ -11,16 +11,15 @@ from kermack._types import Floats
 from kermack.data.calendar import Calendar
 from kermack.data.incidence import SERIES_NAMES
 from kermack.forecasting.hub.locations import hub_codes
-from kermack.forecasting.hub.tasks import Choices, Hub, Target
+from kermack.forecasting.hub.tasks import NO_CHOICES, Hub, Target
+from kermack.forecasting.hub.weeks import END_COLUMNS, label, week_ends
 from kermack.forecasting.observed import Observed
 from kermack.forecasting.paths.joint import Paths
-from kermack.forecasting.timeline import LEVELS, Timeline, Weekly
+from kermack.forecasting.timeline import LEVELS, Weekly
 from kermack.text.errors import InputError, located
 from kermack.text.messages import Note, quoted, some
 
 _ORIGIN_COLUMNS = ("reference_date", "origin_date", "forecast_date")
-_END_COLUMNS = ("target_end_date", "target_date")
-_NO_CHOICES = Choices((), ())
 _BLANK = "NA"
 
 
@@ -43,18 +42,18 @@ def submission(hub: Hub, observed: Observed, weekly: Weekly, paths: Paths) -> Su
     with located("--hub"):
         target, column, reference = _round(hub, observed)
         _require_only_quantiles(target)
-        ends = _week_ends(target, reference, observed.timeline)
+        ends, on_weeks = week_ends(hub.folder, target, reference, observed.timeline)
         codes, left_out = _locations(hub, target, observed, weekly)
-        fixed = _fixed_values(target, column) | {column: _text(reference)}
+        fixed = _fixed_values(target, column) | {column: label(reference)}
     places = (np.array(list(ends.values())) - observed.timeline.week_ends[0]) // 7
     values = np.array([_values(target, places, weekly, paths, (region, hub.series)) for region in codes])
     location, horizon, level = (index.ravel() for index in np.indices(values.shape))
     varying: dict[str, Any] = {
         "location": np.array(list(codes.values()))[location],
         "horizon": np.array(list(ends))[horizon],
-        **dict.fromkeys(_END_COLUMNS, np.array([_text(end) for end in ends.values()])[horizon]),
+        **dict.fromkeys(END_COLUMNS, np.array([label(end) for end in ends.values()])[horizon]),
     }
-    used = {name: own for name, own in varying.items() if target.task_ids.get(name, _NO_CHOICES).all}
+    used = {name: own for name, own in varying.items() if target.task_ids.get(name, NO_CHOICES).all}
     table = pd.DataFrame(
         {name: (fixed | used).get(name, _BLANK) for name in target.columns}
         | {
@@ -64,7 +63,7 @@ def submission(hub: Hub, observed: Observed, weekly: Weekly, paths: Paths) -> Su
         }
     )
     model = observed.settings.method.replace("-", "_")
-    name = f"{_text(reference) if target.round_column else target.round_name}-Kermack-{model}.csv"
+    name = f"{label(reference) if target.round_column else target.round_name}-Kermack-{model}.csv"
     notes = [
         Note(
             'The hub\'s file gives the {series} as "{target}", for the round of {date}, at horizons {horizons}.',
@@ -72,24 +71,14 @@ def submission(hub: Hub, observed: Observed, weekly: Weekly, paths: Paths) -> Su
             target=target.name,
             date=Calendar().label(reference),
             horizons=some(ends),
-        )
+        ),
+        *on_weeks,
     ]
     if left_out:
         notes.append(
             Note("The hub has no code for {regions}, so its file leaves them out.", regions=some(left_out))
         )
     return Submission(name, table, tuple(notes))
-
-
-def _text(day: int) -> str:
-    return str(Calendar().label(day))
-
-
-def _horizons(target: Target) -> Choices:
-    choices = target.task_ids.get("horizon", _NO_CHOICES)
-    if not choices.all or not all(isinstance(horizon, int) for horizon in choices.all):
-        raise InputError('the hub gives no whole numbers as the horizons of "{name}".', name=target.name)
-    return choices
 
 
 def _round(hub: Hub, observed: Observed) -> tuple[Target, str, int]:
@@ -101,10 +90,10 @@ def _round(hub: Hub, observed: Observed) -> tuple[Target, str, int]:
         column = target.round_column or next(
             (name for name in _ORIGIN_COLUMNS if name in target.task_ids), ""
         )
-        dates = {str(date) for date in target.task_ids.get(column, _NO_CHOICES).all}
-        first = max(timeline.origin, timeline.last_day + (0 in _horizons(target).all))
+        dates = {str(date) for date in target.task_ids.get(column, NO_CHOICES).all}
+        first = max(timeline.origin, timeline.last_day + (0 in target.horizons.all))
         for day in range(first, first + 7):
-            if _text(day) in dates and _is_a_plain_name(target.round_name):
+            if label(day) in dates and _is_a_plain_name(target.round_name):
                 return target, column, day
         listed |= dates
     raise InputError(
@@ -130,44 +119,10 @@ def _require_only_quantiles(target: Target) -> None:
         raise InputError("the hub asks for quantiles beyond 0.01 and 0.99, which Kermack does not forecast.")
 
 
-def _week_ends(target: Target, reference: int, timeline: Timeline) -> dict[int, int]:
-    """By the hub's horizon. It is the reference date plus so many weeks, or else the end of that week."""
-    horizons, first, last = _horizons(target), int(timeline.week_ends[0]), int(timeline.week_ends[-1])
-    dates = {str(date) for name in _END_COLUMNS for date in target.task_ids.get(name, _NO_CHOICES).all}
-    ends = {own: reference + 7 * own - (reference - first) % 7 for own in sorted(horizons.all)}
-    accepted = {
-        own: end
-        for own, end in ends.items()
-        if (_text(end) in dates if dates else end == reference + 7 * own)
-    }
-    if not accepted:
-        raise InputError(
-            "the weeks here end on days such as {date}, and the hub's do not. Give daily data, or the hub's own weeks.",
-            date=Calendar().label(first),
-        )
-    kept = {
-        own: end
-        for own, end in accepted.items()
-        if first <= end <= last or (end == timeline.last_day and own in horizons.required)
-    }
-    if missing := [
-        own for own in (horizons.required if kept else [*horizons.required, max(ends)]) if own not in kept
-    ]:
-        needed = (ends[max(missing)] - first) // 7 + 1
-        if needed > len(timeline.week_ends):
-            raise InputError(
-                "the hub needs horizon {horizon}. Give --weeks {weeks}.", horizon=max(missing), weeks=needed
-            )
-        raise InputError(
-            "the hub needs horizon {horizon}, which is not a week to be forecast.", horizon=max(missing)
-        )
-    return kept
-
-
 def _locations(
     hub: Hub, target: Target, observed: Observed, weekly: Weekly
 ) -> tuple[dict[str, str], list[str]]:
-    choices = target.task_ids.get("location", _NO_CHOICES)
+    choices = target.task_ids.get("location", NO_CHOICES)
     regions = [region for region, series in weekly if series == hub.series]
     allowed = [str(code) for code in choices.all]
     if not allowed and len(regions) == 1:
@@ -192,7 +147,7 @@ def _fixed_values(target: Target, round_column: str) -> dict[str, Any]:
     """Of the task ids that Kermack has no counterpart of, such as an age group. Only a sole choice can be made."""
     found: dict[str, Any] = dict(target.keys)
     for name, choices in target.task_ids.items():
-        if name in (round_column, "location", "horizon", *_END_COLUMNS) or not choices.all:
+        if name in (round_column, "location", "horizon", *END_COLUMNS) or not choices.all:
             continue
         options = [*choices.required, *([found[name]] if name in found else choices.optional)]
         if len(set(options)) > 1:

@@ -13,7 +13,9 @@ from kermack.text.errors import InputError, located, suggestion
 from kermack.text.messages import quoted
 
 _SERIES_WORDS = {"admissions": "hosp|admi|interna", "deaths": "death|[oó]bito", "cases": "case|caso"}
-_NOT_A_COUNT = re.compile(r"\b(prop\w*|percent\w*|perc|pct|rate|cum\w*|peak)\b|%")
+_NOT_A_COUNT = re.compile(
+    r"\b(prop\w*|percent\w*|perc|pct|rates?|cum\w*|peak|per (capita|million|thousand))\b|%|\b(per|por) \d|100[ ,.]?(000|k)"
+)
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,9 @@ class Choices:
     @property
     def all(self) -> tuple[Any, ...]:
         return (*self.required, *self.optional)
+
+
+NO_CHOICES = Choices((), ())
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,13 @@ class Target:
     @property
     def levels(self) -> list[float]:
         return sorted({float(level) for level in Choices.of(self.outputs["quantile"]["output_type_id"]).all})
+
+    @property
+    def horizons(self) -> Choices:
+        choices = self.task_ids.get("horizon", NO_CHOICES)
+        if not choices.all or not all(isinstance(horizon, int) for horizon in choices.all):
+            raise InputError('the hub gives no whole numbers as the horizons of "{name}".', name=self.name)
+        return choices
 
     @property
     def is_weekly_count(self) -> bool:

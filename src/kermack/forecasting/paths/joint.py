@@ -90,7 +90,7 @@ class Paths:
             observed.timeline.week_ends,
             observed.main,
         )
-        self._series = by_series
+        self._series, self._parents = by_series, observed.data.parents
         self._asked = {
             series: dict.fromkeys(region for region in observed.data.regions if region in own.regions)
             for series, own in by_series.items()
@@ -109,7 +109,7 @@ class Paths:
         """The paths of the sum of several regions, such as the towns that share a hospital.
 
         Args:
-            regions: As in `of`. None of them should be a part of another.
+            regions: As in `of`. None of them may be a part of another.
             series: As in `of`.
         """
         series, wanted = (
@@ -118,6 +118,16 @@ class Paths:
         )
         _require_among([series], self._asked)
         _require_among(wanted or [""], self._asked[series])
+        for region in wanted:
+            whole = self._parents.get(region)
+            while whole is not None and whole not in wanted:
+                whole = self._parents.get(whole)
+            if whole is not None:
+                raise InputError(
+                    '"{part}" is a part of "{whole}", and would count twice. Leave one out.',
+                    part=region,
+                    whole=whole,
+                )
         last, weeks = np.zeros(1), np.zeros(1)
         for block in self._series[series].blocks(wanted):
             rows = [region in wanted for region in block.regions]

@@ -132,8 +132,9 @@ def track_record(say: Language, own: Record | None, series: str) -> str | None:
         return None
     excess = own.wis / own.baseline_wis - 1
     return say(
-        "Tried on the last {weeks} weeks of {series}, this method erred {comparison} than repeating the last week "
-        "would have. Its 95% ranges held {held} of {count} outcomes.",
+        "Tried on the last {weeks} weeks of {series}, this method erred {comparison} than a simple forecast that "
+        "repeats the last week, where too wide a range also counts as an error. "
+        "Its 95% ranges held {held} of {count} outcomes.",
         weeks=own.weeks,
         series=SERIES_NAMES[series],
         comparison=say("{share:,.0%} more" if excess > 0 else "{share:,.0%} less", share=abs(excess)),

@@ -1,6 +1,7 @@
 """The ensemble's members, and their combination."""
 
 import json
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from kermack.forecasting.timeline import LEVELS, MEDIAN
 
 FEW_REGIONS = 5  # with more, the renewal model is too slow to be a candidate
 _GROWTH_CARRIED = 0.5  # the share of an error in the last week's change that the members take for growth
+_HALF_TRUSTED = 10.0  # cases a week
 _LARGEST_LOG = 40.0
 
 
@@ -46,11 +48,22 @@ def quantiles(method: str, evidence: Evidence, horizons: int) -> Floats:
     if method in WITH_NETWORKS:
         weights = earned_weights(evidence.panel.is_part.sum()) if method == "ensemble" else {method: 1.0}
         short = min(horizons, near.HORIZONS)
-        logs = np.sum([weight * MEMBERS[name](evidence, short) for name, weight in weights.items()], axis=0)
+        members = {name: MEMBERS[name](evidence, short) for name in weights}
+        logs = combined(members, weights, evidence.history.level[:, None, None])
         logs = with_outlook(logs, evidence.history, horizons)
     else:
         logs = MEMBERS[method](evidence, horizons)
     return counts_of(logs, late_errors(evidence, horizons))
+
+
+def combined(members: Mapping[str, Floats], weights: Mapping[str, float], level: Floats) -> Floats:
+    """The weighted mean of the members' logs. `level` is the log of the last week.
+
+    Only the network knows how small counts behave. The others take their noise for growth, and fade out there.
+    """
+    trust = 1 - _HALF_TRUSTED / (np.expm1(level) + _HALF_TRUSTED)
+    others = sum(weight * (members[name] - members["pretrained"]) for name, weight in weights.items())
+    return np.asarray(members["pretrained"] + trust * others)
 
 
 def counts_of(logs: Floats, late: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 
@@ -17,14 +18,14 @@ _OUTLOOK_FROM = 4  # up to this horizon the outlook has no weight. From `near.HO
 _HORIZONS_AT_ONCE = 22
 _SEASON_FROM = 9  # weeks ahead, where the outlook has half of the weight
 _THREE_YEARS = 3 * 52
-_BEND = 0.1
+_NEAR_BEND, _SEASON_BEND = 0.05, 0.1
 
 
-def next_weeks(history: History) -> Floats:
-    """(region, horizon, level) in log(1 + count), for `near.HORIZONS`."""
-    networks = network.load(network.WEIGHTS / "near.npz")
+def next_weeks(history: History, folder: Path | None = None) -> Floats:
+    """(region, horizon, level) in log(1 + count), for `near.HORIZONS`. `folder` has other weights than the shipped."""
+    networks = network.load((folder or network.WEIGHTS) / "near.npz")
     change = network.quantiles_of(networks, near.near_inputs(history))
-    return history.level[:, None, None] + change
+    return history.level[:, None, None] + _bent(change, _NEAR_BEND)
 
 
 def outlook(history: History, first: int, last: int) -> Floats:
@@ -42,13 +43,16 @@ def outlook(history: History, first: int, last: int) -> Floats:
 def _tempered(logs: Floats, record: Floats, weight: Floats) -> Floats:
     """The network's tails allow for what has never happened here, and are often too long. The record's are too short.
 
-    The record knows nothing of the present, so it is first moved halfway to the network's median. The upper half is
-    then bent toward a power law, since a season that is large enough runs out of people.
+    The record knows nothing of the present, so it is first moved halfway to the network's median.
     """
     record = record + (logs - record)[..., MEDIAN, None] / 2
-    mixed = (1 - weight) * logs + weight * record
-    above = np.maximum(mixed - mixed[..., MEDIAN, None], 0)
-    return np.asarray(mixed - above + np.log1p(_BEND * above) / _BEND)
+    return _bent((1 - weight) * logs + weight * record, _SEASON_BEND)
+
+
+def _bent(logs: Floats, bend: float) -> Floats:
+    """The upper half is bent toward a power law, since a wave that is large enough runs out of people."""
+    above = np.maximum(logs - logs[..., MEDIAN, None], 0)
+    return np.asarray(logs - above + np.log1p(bend * above) / bend)
 
 
 def with_outlook(short: Floats, history: History, horizons: int) -> Floats:
