@@ -72,3 +72,17 @@ def test_a_long_delay_outlives_a_restatement(releases):
 def test_the_nowcast_after_a_back_fill_finds_the_final_counts():
     table = kermack.nowcast(log(at=43, weeks=slice(15, 38), factor=0.5)).table.groupby("region").tail(4)
     assert table["median"].to_numpy() == pytest.approx(FINAL[:, -4:].ravel(), rel=0.03)
+
+
+@pytest.mark.parametrize("factor", [0.4, np.nan])
+def test_a_daily_log_keeps_its_counts_through_a_back_fill(factor):
+    days, rows = pd.date_range("2021-01-01", periods=120), []
+    for release in range(85, 120):
+        counts = 300 * (1 - 0.7 * 0.8 ** (release - np.arange(release + 1)))
+        counts[33:75] *= factor if release < 101 else 1
+        rows.append(
+            pd.DataFrame({"date": days[: release + 1], "as_of": days[release], "new_cases": counts.round()})
+        )
+    table = kermack.nowcast(pd.concat(rows)).table.tail(4)
+    assert table["reported"].tolist() == counts.round()[-28:].reshape(4, 7).sum(axis=1).tolist()
+    assert table["median"].to_numpy() == pytest.approx(2100, rel=0.03)

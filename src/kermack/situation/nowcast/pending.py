@@ -16,6 +16,9 @@ DEGREES_OF_FREEDOM = 8  # the learned sds are themselves uncertain, which makes 
 UNFORESEEN_SD = 0.03
 _REMOVALS_BORROWED = 200.0  # a region's own corrections weigh as much as everyone's at this many cases
 _REMOVALS_SD = 0.25
+_SIZE_POWER = 0.75  # a correction grows with the count, though more slowly
+# Mistakes outgrow those seen so far. This factor gave ranges that held on FluSight's log of 2023-24.
+_MISTAKE_SCALE = 2.0
 _TIMES_THE_NEXT, _FEW_REMOVALS, _MOST_REMOVED = 5, 50, 0.5
 _LARGEST_LOG_FACTOR = 4.0
 _MOST_CASES = 1e12
@@ -58,15 +61,21 @@ def heavy_normals(rng: np.random.Generator, draws: int, size: int) -> Floats:
     return np.concatenate([values, -values])[:draws]
 
 
-def drawn_counts(rng: np.random.Generator, log_mean: Floats, errors: Floats, clumping: float) -> Floats:
+def drawn_counts(
+    rng: np.random.Generator, log_mean: Floats, errors: Floats, clumping: float | Floats
+) -> Floats:
     """Negative binomial, with `clumping` times a Poisson's variance, around a mean with these errors in its log."""
     mean = np.exp(log_mean + np.minimum(errors, _LARGEST_LOG_FACTOR))
-    extra = max(clumping - 1, 1e-6)
+    extra = np.maximum(clumping - 1, 1e-6)
     return np.asarray(rng.poisson(np.minimum(rng.gamma(mean / extra, extra), _MOST_CASES)), dtype=float)
 
 
 class Removals:
-    """Corrections that take cases away, as a share of those reported, for each lag."""
+    """Corrections that take cases away, as a share of those reported, for each lag.
+
+    In a log, whole counts are typed again, so corrections come in rare lumps. A region borrows the lumps along
+    with the rate: a few large corrections elsewhere widen its range, and leave its median where it is.
+    """
 
     def __init__(self, triangle: Triangle) -> None:
         self._later = np.arange(triangle.lags) > triangle.ages[:, None]
@@ -85,14 +94,31 @@ class Removals:
             at_risk.sum(axis=1) + _REMOVALS_BORROWED
         )
         expected = at_risk * self._rates[:, None]
-        self._clumping = ((removed * seen - expected) ** 2).sum(axis=(1, 2)) / (
-            expected.sum(axis=(1, 2)) + 1e-9
-        )
+        excess, size = removed * seen - expected, (at_risk + 1) ** _SIZE_POWER
+        self._clumping = (excess**2).sum(axis=(1, 2)) / (expected.sum(axis=(1, 2)) + 1e-9)
+        excess *= triangle.from_releases
+        self._common_clumping = (excess**2).sum() / ((expected * size).sum() + 1e-9)
+        # What the rate and chance do not explain was a mistake, in every region and week that showed each lag.
+        mistakes = np.maximum(excess - np.sqrt(expected), 0) / size
+        self._mistakes = {
+            lag: mistakes[:, seen[:, lag], lag].ravel()
+            for lag in np.flatnonzero(mistakes.any(axis=(0, 1))).tolist()
+        }
 
     def drawn(self, rng: np.random.Generator, region: int, totals: Floats) -> Floats:
-        """`totals` are (draw, week), for the last weeks."""
-        share = np.minimum(self._later[self._weeks] @ self._rates[region], _MOST_REMOVED)
+        """`totals` are (draw, week), for the last weeks. A correction upwards is negative."""
+        later = self._later[self._weeks]
+        share = np.minimum(later @ self._rates[region], _MOST_REMOVED)
         if not share.any():
             return np.zeros(totals.shape)
-        errors = _REMOVALS_SD * heavy_normals(rng, len(totals), 1)
-        return drawn_counts(rng, np.log(totals * share + 1e-300), errors, self._clumping[region])
+        errors, size = _REMOVALS_SD * heavy_normals(rng, len(totals), 1), (totals + 1) ** _SIZE_POWER
+        clumping = np.maximum(self._clumping[region], self._common_clumping * size)
+        removed = drawn_counts(rng, np.log(totals * share + 1e-300), errors, clumping)
+        if not self._mistakes:
+            return removed
+        # A mistake like those of any region can be in this one's counts, and can go either way.
+        mistakes = np.zeros((len(totals), later.shape[1]))
+        for lag, seen in self._mistakes.items():
+            mistakes[:, lag] = seen[rng.integers(len(seen), size=len(totals))]
+        signs = np.resize([_MISTAKE_SCALE, -_MISTAKE_SCALE], (len(totals), 1))
+        return np.asarray(removed + np.round(signs * (mistakes @ later.T) * size))

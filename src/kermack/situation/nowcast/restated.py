@@ -69,7 +69,7 @@ def without_restatements(reports: pd.DataFrame, series: str, last_day: int, spac
     dates, release_days = period // spacing, pd.Series(report_days).groupby(release).max().to_numpy()
     new_days = (last_day - period * new_week)[:, None] - spacing * np.arange(dates)
     added = {
-        "region": pd.Categorical.from_codes(np.repeat(new_region, dates), dtype=reports["region"].dtype),
+        "region": pd.Categorical.from_codes(np.repeat(new_region, dates), regions.categories),
         "day": np.maximum(new_days.ravel(), days.min()),
         "report_day": np.repeat(release_days[new_release], dates),
         series: np.repeat(wanted[new] / dates, dates),
@@ -112,7 +112,7 @@ def _stand_out(releases: _Releases) -> Bools:
     is_large = (moved >= _LEAST_CHANGE) & (cases >= _LEAST_CASES)
     # From three other steps on, the largest is passed over: it may be a second restatement, or the undoing of this.
     rank = 1 if len(gaps) < 4 else max(2, len(gaps) // _RECURS_ONCE_IN)
-    for step in np.flatnonzero(is_large.any(axis=(1, 2))) if len(gaps) > 1 else ():
+    for step in np.flatnonzero(is_large.any(axis=(1, 2))).tolist() if len(gaps) > 1 else ():
         # A release after a pause brings the reports of several.
         others = np.delete(moved * np.maximum(gaps[step] / gaps, 1)[:, None, None], step, axis=0)
         usual[step] = np.sort(others, axis=0)[-rank]

@@ -36,6 +36,7 @@ class Triangle:
     opens_with_totals: bool  # the first release holds all that came before it, as in a log
     last_hazard: float  # the last lag stands for all later ones, over which this share arrives each week
     is_short: bool = False  # the history cannot show the longest delays
+    from_releases: bool = False  # the counts are the changes between the releases of a log
     is_typical: bool = False  # `by_day` is what a delay implies for steady counts, and not what was seen
 
     @property
@@ -150,7 +151,9 @@ def weekly_triangle(
     opens_with_totals = from_releases or weeks < history
     released = released[:weeks][::-1]
     arrivals = _arrivals(reports["region"], report_days_back, values, weeks, period)
-    return Triangle(counts, released, arrivals, exposure, by_day, opens_with_totals, last_hazard, is_short)
+    return Triangle(
+        counts, released, arrivals, exposure, by_day, opens_with_totals, last_hazard, is_short, from_releases
+    )
 
 
 def _arrivals(regions: "pd.Series[str]", days_back: Ints, values: Floats, weeks: int, period: int) -> Floats:
