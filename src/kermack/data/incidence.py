@@ -184,14 +184,6 @@ def with_timing(data: Incidence, **changes: Any) -> Incidence:
     return replace(data, _timing=replace(timing_of(data), **changes))
 
 
-def with_extent(data: Incidence) -> Incidence:
-    """Records how far the file goes. Last rows that are blank or zero throughout may be dates still to come."""
-    if timing_of(data).dated_by is None or "as_of" in data.table:
-        return data
-    dates = data.table["date"][(data.table[list(data.series)] > 0).any(axis=1)]
-    return with_timing(data, runs_to=data.calendar.day(dates.max())) if len(dates) else data
-
-
 def last_report(data: Incidence) -> int | None:
     """The latest report date or release, where the file has them. It is the origin, unless another is given."""
     if "as_of" in data.table:
@@ -240,7 +232,7 @@ def fingerprint(data: Incidence) -> str:
             digest.update(repr((name, values.dtype, len(values), labels)).encode())
             digest.update(values.view(np.uint8).data)
     facts = (
-        (timing.issued, timing.runs_to, timing.dated_by, disease_of(data)),
+        (timing.issued, timing.dated_by, disease_of(data)),
         list(data.table),
         data.regions,
         data.spacing,

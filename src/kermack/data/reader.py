@@ -9,7 +9,7 @@ import pandas as pd
 
 from kermack.data.choices import Choices
 from kermack.data.files.provenance import collecting
-from kermack.data.incidence import Incidence, with_extent
+from kermack.data.incidence import Incidence
 from kermack.data.places.population import Population, normalise
 from kermack.data.places.settling import with_places
 from kermack.data.together.sources import Readable, read_sources, scanning
@@ -124,7 +124,7 @@ def read(
     if len(incidence.table) > _MANY_ROWS:
         give_back_memory()  # a file's text is several times the size of its counts
     return replace(
-        with_extent(incidence),
+        incidence,
         inputs=tuple(inputs),
         options={k: v for k, v in (("regions", asked), ("population", given)) if v} | choices.given(),
         notes=tuple({(note.region, str(note)): note for note in notes}.values()),

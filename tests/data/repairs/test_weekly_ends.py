@@ -37,9 +37,12 @@ def test_zeros_among_steady_weeks_are_a_pause(level):
     assert repaired(weekly([level] * 8 + [0, 0, 3 * level]))[0] == [level] * 11
 
 
-def test_a_fall_long_before_the_file_ends_is_kept_whatever_the_later_counts():
-    files = [weekly(FALL + [later] * 8, "cases_by_onset") for later in (1, 5000)]
-    files.append(weekly(FALL, "cases_by_onset").assign(report_date="2024-10-24"))
+def issued_later(counts, column="cases_by_onset"):
+    return weekly(counts, column).assign(report_date="2024-10-24")
+
+
+def test_a_fall_long_before_the_file_was_issued_is_kept_whatever_the_later_counts():
+    files = [issued_later(FALL + later) for later in ([], [1] * 8, [5000] * 8)]
     results = [kermack.estimate_rt(file, as_of=end_of(FALL)) for file in files]
     for file, result in zip(files, results, strict=True):
         assert repaired(file, as_of=end_of(FALL))[0] == FALL
@@ -48,19 +51,23 @@ def test_a_fall_long_before_the_file_ends_is_kept_whatever_the_later_counts():
 
 
 @pytest.mark.parametrize(
-    ("later", "column"),
-    [([30] * 7, "cases_by_onset"), ([0] * 20, "cases_by_onset"), ([30] * 20, "new_cases")],
-    ids=["recent", "padded", "perhaps by report"],
+    "file",
+    [
+        weekly(FALL + [30] * 20, "cases_by_onset"),
+        weekly(FALL, "cases_by_onset").assign(report_date="2023-04-20"),
+        issued_later(FALL, "new_cases"),
+    ],
+    ids=["later rows say nothing", "issued soon after", "perhaps by report"],
 )
-def test_a_fall_that_is_not_shown_to_be_final_is_doubted(later, column):
-    counts, notes = repaired(weekly(FALL + later, column), as_of=end_of(FALL))
+def test_a_fall_that_is_not_shown_to_be_final_is_doubted(file):
+    counts, notes = repaired(file, as_of=end_of(FALL))
     assert np.isnan(counts[-1])
     assert "may be incomplete" in notes
 
 
 def test_sudden_zeros_in_a_final_file_are_kept_with_a_warning():
     known = [300] * 10 + [0, 0]
-    counts, notes = repaired(weekly(known + [300] * 10, "cases_by_onset"), as_of=end_of(known))
+    counts, notes = repaired(issued_later(known + [300] * 10), as_of=end_of(known))
     assert counts == known
     assert "may be a gap in reporting" in notes
 

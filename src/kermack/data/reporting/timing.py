@@ -31,7 +31,6 @@ class Timing:
     dated_by: str | None = None  # "onset" or "event" (as a notification or a sample), where the file says so
     # The publisher's own nowcast of cases: region, day, estimate, and its 95% range as low and high, or NaN.
     published: pd.DataFrame | None = None
-    runs_to: int | None = None  # the last date with a count in the whole file, whatever the origin
 
     def is_final(self, day: int, spacing: int) -> bool:
         """Whether the file was written so long after a day that the late cases up to it are in.
@@ -40,10 +39,9 @@ class Timing:
         report, and in daily counts by notification.
         """
         is_filled_in = self.dated_by == "onset" or (self.dated_by is not None and spacing > 1)
-        written = self.runs_to if self.issued is None else self.issued
-        if not is_filled_in or self.reports is not None or written is None:
+        if not is_filled_in or self.reports is not None or self.issued is None:
             return False
-        return written - day >= _DAYS_TO_BE_FINAL
+        return self.issued - day >= _DAYS_TO_BE_FINAL
 
 
 def tidy_reports(rows: pd.DataFrame) -> pd.DataFrame:

@@ -125,7 +125,7 @@ class History:
 
     @cached_property
     def _has_family(self) -> Bools:
-        in_file, in_family = (own.sums(self.is_part * 1.0) for own in (self._files, self._families))
+        in_file, in_family = (own.sums(self.is_part.astype(float)) for own in (self._files, self._families))
         is_divided = self._files.sums(self.is_part * (in_file - in_family)) > 0
         return np.asarray((self.family != NO_FAMILY) & is_divided)
 
