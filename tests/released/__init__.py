@@ -4,3 +4,4 @@ from pathlib import Path
 
 FOLDER = Path(__file__).parent
 FIRST_RELEASE = FOLDER / "0.1.0"
+SECOND_RELEASE = FOLDER / "0.2.0"

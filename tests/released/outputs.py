@@ -42,6 +42,11 @@ COMMANDS = {
         f"example {name}": f"example {name} --out out"
         for name in ("school", "sao-paulo", "kikwit", "brazil-ages")
     },
+    "nowcast": "nowcast late.csv --out out/table.csv",
+    "forecast, with late reports": "forecast late.csv --days 30 --runs 20 --threshold 200 --no-track-record --out out",
+    "forecast, for a hub": "forecast cases.csv --days 30 --runs 20 --hub . --no-track-record --out out",
+    "sweep": "sweep sir --vary beta=0.2:0.6 --of R0 --points 3 --out out/table.csv",
+    "predict": "predict out16 --until 25 --runs 10 --out out/table.csv",  # where "fit" wrote
 }
 # What lies inside these is Vega-Lite's or internal, or is described under another result.
 NOT_OPENED = ("spec", "calendar", "template", "values", "model", "data", "others", "notes", "warnings")
@@ -55,6 +60,8 @@ def of_results():
 
 
 def of_commands():
+    program.write_late_reports()
+    program.write_hub()
     for number, (name, line) in enumerate(COMMANDS.items()):
         folder = Path(f"out{number}")
         folder.mkdir()

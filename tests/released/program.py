@@ -3,9 +3,11 @@
 Later releases may add to it, but each line has to keep running as it is. Run it in a copy of the folder 0.1.0.
 """
 
+import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import kermack
 
@@ -133,6 +135,55 @@ def si_model():
     return {"si.bifurcation": cascade, "Bifurcation.to_frame": cascade.to_frame()}
 
 
+def write_late_reports():
+    """Simulated: 20 cases a day, of which 14 are reported on the day and 6 a week later."""
+    days = pd.date_range("2024-01-01", periods=84)
+    parts = [
+        pd.DataFrame({"date": days, "report_date": days + pd.Timedelta(days=n), "cases": cases})
+        for n, cases in ((0, 14), (7, 6))
+    ]
+    table = pd.concat(parts)
+    table[table["report_date"] <= days[-1]].to_csv("late.csv", index=False)
+
+
+def write_hub():
+    saturdays = [str(day.date()) for day in pd.date_range("2024-03-30", periods=4, freq="7D")]
+    ids = {"reference_date": saturdays, "horizon": [0, 1], "location": [NORTH], "target_end_date": saturdays}
+    task = {
+        "task_ids": {name: {"optional": values} for name, values in (ids | {"target": ["cases"]}).items()},
+        "output_type": {"quantile": {"output_type_id": {"required": [0.25, 0.5, 0.75]}}},
+        "target_metadata": [{"target_id": "cases", "target_keys": {"target": "cases"}}],
+    }
+    Path("hub-config").mkdir(exist_ok=True)
+    rounds = [{"round_id_from_variable": True, "round_id": "reference_date", "model_tasks": [task]}]
+    Path("hub-config/tasks.json").write_text(json.dumps({"rounds": rounds}), "utf-8")
+
+
+def added_in_0_2_0():
+    write_late_reports()
+    nowcast = kermack.nowcast("late.csv")
+    assert nowcast.table["median"].iloc[0] > 110
+
+    write_hub()
+    forecast = kermack.forecast("cases.csv", weeks=2, track_record=False, **SMALL)
+    north = forecast.paths.of(NORTH)
+    assert north.chance_above(0) == 1 > north.chance_of_rise(factor=10)
+    assert (forecast.paths.together(forecast.situation["region"][:1]).total() > 0).all()
+
+    at = {"beta": 0.9, "gamma": 0.3}
+    assert kermack.log_likelihood("outbreak.toml", "outbreak.csv", at) < 0
+    fit = kermack.fit("outbreak.toml", "outbreak.csv", chains=2, draws=100, warmup=150)
+    return {
+        "nowcast": nowcast,
+        "Paths.of": north,
+        "Paths.table": forecast.paths.table(threshold=1000),
+        "Forecast.for_hub": forecast.for_hub("."),
+        "sweep": kermack.sweep("sir", vary={"beta": (0.2, 0.6)}, of=["R0"], points=3),
+        "particle_filter": kermack.particle_filter("outbreak.toml", "outbreak.csv", at, particles=100),
+        "Fit.predict": fit.predict(25, runs=10).to_frame(),
+    }
+
+
 def refusal():
     try:
         kermack.load_model("no such model")
@@ -144,7 +195,7 @@ def refusal():
 
 def results():
     refusal()
-    return surveillance() | modelling() | fitting() | si_model()
+    return surveillance() | modelling() | fitting() | si_model() | added_in_0_2_0()
 
 
 if __name__ == "__main__":

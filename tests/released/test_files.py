@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import kermack
-from released import FIRST_RELEASE
+from released import FIRST_RELEASE, SECOND_RELEASE
 
 pytestmark = pytest.mark.usefixtures("among_the_files")
 THEN = json.loads((FIRST_RELEASE / "numbers.json").read_bytes())
@@ -59,6 +59,7 @@ def test_an_older_forecast_is_repeated_with_a_warning_that_its_numbers_may_diffe
     assert (set(forecast["location"]), forecast["horizon"].max()) == ({"Simulated North"}, 3)
 
 
-def test_no_stored_file_holds_a_path_of_the_machine_that_made_it():
+@pytest.mark.parametrize("release", [FIRST_RELEASE, SECOND_RELEASE])
+def test_no_stored_file_holds_a_path_of_the_machine_that_made_it(release):
     path = re.compile(rb"/(home|Users|root|tmp|work|usr|opt|var)/|site-packages|[A-Z]:\\\\?Users")
-    assert [own.name for own in FIRST_RELEASE.iterdir() if path.search(own.read_bytes())] == []
+    assert [own.name for own in release.iterdir() if path.search(own.read_bytes())] == []
