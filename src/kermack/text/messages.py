@@ -1,7 +1,7 @@
 """Sentences kept as a template and its values, so that they can be shown in any language."""
 
 import string
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any, Self
@@ -47,15 +47,13 @@ class Wording(string.Formatter):
     """Fills in messages in plain English. Subclasses translate them."""
 
     def __call__(self, template: str, /, **values: Any) -> str:
-        return self._filled(template, values)
+        return self.say(Message(template, **values))
 
     def translate(self, template: str) -> str:
         return template
 
     def say(self, message: Message) -> str:
-        return self._filled(message.template, message.values)
-
-    def _filled(self, template: str, values: Mapping[str, Any]) -> str:
+        template, values = message.template, message.values
         if not values and "{" not in template and "}" not in template:
             return self.translate(template)
         filled = ""
