@@ -31,6 +31,7 @@ from kermack.situation.rt.vectors import (
 _START_SD = 10.0  # of x(0)
 _FIRST_LOG_R_SD = 0.7
 _ATTEMPTS = 200
+_LONGEST_STEP = 0.5  # in any x. Where counts are few, longer ones mostly overshoot and have to be tried again
 _DRIFT, _SIZE, _LENGTH, _COST, _TRIED, _NEXT_GAIN, _LOG_DETERMINANT = range(
     7
 )  # how each lane's search stands
@@ -233,7 +234,7 @@ def _judge_trial(tasks: _Tasks, scratch: _Scratch, lane: int) -> bool:
         scratch.found.x[day, lane], step = scratch.trial[day, lane], scratch.next_step[day, lane]
         scratch.step[day, lane], longest = step, max(longest, abs(step))
     gain, cost = search[_NEXT_GAIN, lane], search[_TRIED, lane]
-    search[_COST, lane], search[_LENGTH, lane] = cost, min(1.0, 3 / longest)
+    search[_COST, lane], search[_LENGTH, lane] = cost, min(1.0, _LONGEST_STEP / longest)
     if gain > tasks.tolerance and (length > 0 or places[_ATTEMPT, lane] == 1):
         return False
     cost -= gain if gain <= tasks.tolerance else 0.0  # what the next step would have won
