@@ -9,9 +9,12 @@ import threading
 from contextlib import suppress
 from functools import cache
 from importlib import metadata, resources
+from keyword import iskeyword
 from typing import Any
 
 import jinja2
+from jinja2 import nodes
+from jinja2.compiler import CodeGenerator, Frame
 from markupsafe import Markup
 
 from kermack._version import __version__
@@ -93,6 +96,20 @@ def _in_script(text: str) -> Markup:
     return Markup(text.replace("<", "\\u003c"))
 
 
+class _PlainCalls(CodeGenerator):
+    """Jinja asks at every call whether the function wants the template's context. None of ours does."""
+
+    def visit_Call(self, node: nodes.Call, frame: Frame, forward_caller: bool = False) -> None:  # noqa: N802
+        if forward_caller or node.dyn_args or node.dyn_kwargs or any(iskeyword(own.key) for own in node.kwargs):
+            return super().visit_Call(node, frame, forward_caller=forward_caller)
+        self.visit(node.node, frame)
+        self.write("(")
+        for argument in (*node.args, *node.kwargs):
+            self.visit(argument, frame)
+            self.write(", ")
+        return self.write(")")
+
+
 def render(template: str, say: Language, **context: Any) -> str:
     shared = {"say": say, "charts": ChartStore(), "asset": asset, "vega": Markup(vega_script())}
     return templates().get_template(template).render(**shared, **context)
@@ -109,6 +126,7 @@ def templates(*packages: str) -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.code_generator_class = _PlainCalls
     environment.globals["version"] = __version__
     return environment
 

@@ -3,7 +3,8 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache, lru_cache, partial
+from itertools import islice
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from kermack.data.incidence import SERIES_NAMES, main_series
 from kermack.forecasting.region import RegionForecast
 from kermack.forecasting.run import Forecast, workings_of
 from kermack.report.bulletin import sentences
-from kermack.report.bulletin.forecast_charts import NEAR_WEEKS, ForecastCharts, drawn_scenario, named_levels
+from kermack.report.bulletin.forecast_charts import MIDDLE, NEAR_WEEKS, ForecastCharts, named_levels
+from kermack.report.bulletin.place_charts import PlaceCharts
 from kermack.report.charts.specifications import Chart
 from kermack.runtime.caching import cached_property
 from kermack.situation import wording
@@ -22,6 +24,7 @@ from kermack.text.messages import Note
 _LATE_WEEKS_SHOWN, _CURVE_WEEKS = 4, 12
 _CURVE_STEP, _CURVE_HEIGHT = 6, 20
 _DAILY_CURVES_UP_TO = 100  # places
+_CHARTED_AT_ONCE = 128  # places
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,8 @@ class Views:
             place: index for index, place in enumerate(self.standings.tree.within(self.standings.tree.root))
         }
         step = 1 if len(self.numbers) <= _DAILY_CURVES_UP_TO else 7
-        self.charts = ForecastCharts(say, self.calendar, self.workings.timeline, step)
+        self._charts = ForecastCharts(say, self.calendar, self.workings.timeline, step)
+        self._charts_from = lru_cache(maxsize=1)(self._chart)  # pages are made in the order of their numbers
         self.day = cache(partial(wording.day_name, say, self.calendar))
         self.range_cell = cache(partial(_range_cell, say))  # small places share most of theirs
         self.origin = self.day(self.workings.timeline.origin)
@@ -56,6 +60,12 @@ class Views:
         for note in result.data.notes:
             self.reading_notes[note.region].append(note)
         self.places = {place: RegionView(self, place) for place in self.numbers}
+
+    def charts_around(self, number: int) -> PlaceCharts:
+        return self._charts_from(number - number % _CHARTED_AT_ONCE)
+
+    def _chart(self, first: int) -> PlaceCharts:
+        return PlaceCharts(self._charts, self.standings, islice(self.numbers, first, first + _CHARTED_AT_ONCE))
 
     @cached_property
     def facts(self) -> list[str]:
@@ -243,7 +253,7 @@ class RegionView:
         """The scenario's line, in words."""
         views = self._views
         first_day, name = views.workings.timeline.last_day + 1, SERIES_NAMES[self._main]
-        line = self._scenario["median"]
+        line = self._charts.scenarios[self.key][:, MIDDLE]
         text = sentences.scenario(self._say, views.calendar, first_day, line, name, self._region.rising)
         if self._region.population or not sentences.rises(line):
             return text
@@ -270,16 +280,8 @@ class RegionView:
 
     def weekly_chart(self, series: str, ahead: int | None = NEAR_WEEKS) -> Chart:
         """With the first weeks of the forecast, or with all of them if `ahead` is None."""
-        views, quantiles = self._views, self._region.weekly[series][:ahead]
-        weeks = (series == self._main and self.standing.weeks) or views.standings.weeks(self.key, series)
-        has_usual = series == self._main and self.standing.usual
-        usual = (
-            views.standings.usual(self.key, views.charts.weekly_ends(weeks, len(quantiles)))
-            if has_usual
-            else None
-        )
         title = self._say("Weekly {series} and the forecast", series=SERIES_NAMES[series])
-        return self._titled(views.charts.weekly(series, weeks, quantiles, usual), title)
+        return self._titled(self._charts.weekly(series, ahead)[self.key], title)
 
     def weekly_caption(self, series: str) -> str:
         if self._views.standings.unsettled(self.key, series):
@@ -289,13 +291,8 @@ class RegionView:
         return ""
 
     def season_chart(self) -> Chart | None:
-        views, weeks = self._views, self.standing.weeks
-        usual = (
-            weeks and self.standing.usual and views.standings.usual(self.key, views.charts.season_ends(weeks))
-        )
-        if not weeks or not usual:
-            return None
-        return self._titled(views.charts.season(self._main, weeks, usual), self._say("Control diagram"))
+        chart = self._charts.seasons.get(self.key)
+        return chart and self._titled(chart, self._say("Control diagram"))
 
     @property
     def season_sentence(self) -> str:
@@ -311,13 +308,7 @@ class RegionView:
         )
 
     def rt_chart(self) -> Chart | None:
-        rt, views = self._region.rt, self._views
-        if rt is None:
-            return None
-        legible = rt.legible(views.workings.settings.min_cases)
-        if self.standing.rt is None:  # the chart gives no latest value that the table withholds
-            legible[rt.current - 6 :] = False
-        chart = views.charts.rt(rt, legible)
+        chart = self._charts.rts.get(self.key)
         return chart and self._titled(chart, self._say("Rt over time"))
 
     def projection_chart(self, log: bool) -> Chart:
@@ -325,10 +316,8 @@ class RegionView:
 
     def projection_charts(self) -> list[Chart]:
         """On a linear scale and on a log one."""
-        daily = self._views.standings.areas.counts(self.key, self._main).daily
-        charts = self._views.charts.projection(self._main, daily, self._scenario)
         title = self._say("A scenario, not a forecast: if nothing changes")
-        return [self._titled(chart, title) for chart in charts]
+        return [self._titled(chart, title) for chart in self._charts.projections[self.key]]
 
     @property
     def _region(self) -> RegionForecast:
@@ -336,10 +325,8 @@ class RegionView:
         return self._forecast
 
     @property
-    def _scenario(self) -> dict[str, np.ndarray]:
-        return drawn_scenario(
-            self._region.projection[f"new_{self._main}"], self._region.population is not None
-        )
+    def _charts(self) -> PlaceCharts:
+        return self._views.charts_around(self.number)
 
     @property
     def _notes(self) -> list[Note]:

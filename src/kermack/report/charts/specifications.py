@@ -13,6 +13,7 @@ from kermack.data.calendar import Calendar
 from kermack.text.languages import Language
 
 Spec = dict[str, Any]
+Rows = dict[str, list[float | None]]
 
 # Blue and orange stay apart for colour-blind readers, and in grey print.
 BLUE, ORANGE, GREY, INK = "#1f5f99", "#b8520a", "#aab3bb", "#1d2830"
@@ -35,27 +36,36 @@ class Chart:
     subtitle: str = ""
 
 
-def columns(calendar: Calendar, *parts: Mapping[str, Any]) -> dict[str, list[float | None]]:
+def columns(calendar: Calendar, *parts: Mapping[str, Any]) -> Rows:
     """Stack tables that each have days under "x", and some of the other fields."""
-    days = np.concatenate([part["x"] for part in parts]) * (_MILLISECONDS_PER_DAY if calendar.dated else 1)
+    return columns_of_each(calendar, 1, *parts)[0]
+
+
+def columns_of_each(calendar: Calendar, charts: int, *parts: Mapping[str, Any]) -> list[Rows]:
+    """The same for several charts. A field is (chart, row), or else the same in all of them."""
     names = [name for name in dict.fromkeys(name for part in parts for name in part) if name != "x"]
-    stacked, first = np.full((len(names), len(days)), np.nan), 0
+    days = np.hstack([np.broadcast_to(part["x"], (charts, np.shape(part["x"])[-1])) for part in parts])
+    stacked, first = np.full((charts, len(names), days.shape[1]), np.nan), 0
     for part in parts:
-        end = first + len(part["x"])
+        end = first + np.shape(part["x"])[-1]
         for row, name in enumerate(names):
             if name in part:
-                stacked[row, first:end] = part[name]
+                stacked[:, row, first:end] = part[name]
         first = end
-    return {"x": days.tolist(), **dict(zip(names, _compact(stacked), strict=True))}
+    times = (days * (_MILLISECONDS_PER_DAY if calendar.dated else 1)).tolist()
+    return [
+        {"x": x, **dict(zip(names, own, strict=True))} for x, own in zip(times, _compact(stacked), strict=True)
+    ]
 
 
-def _compact(values: Floats) -> list[list[float | None]]:
+def _compact(values: Floats) -> list[list[list[float | None]]]:
     """To three digits, or to a whole number if that keeps more."""
-    digits = np.log10(np.fmin(np.fmax(np.abs(values), 1e-20), 100))
+    found, is_known = np.empty(values.shape, object), np.isfinite(values)
+    known = values[is_known]
+    digits = np.log10(np.clip(np.abs(known), 1e-20, 100))
     factors = _POWERS_OF_TEN.take(2 - np.floor(digits).astype(np.intp))
-    rounded = (np.rint(values * factors) / factors).astype(object)
-    rounded[~np.isfinite(values)] = None
-    return list(rounded.tolist())
+    found[is_known] = np.rint(known * factors) / factors
+    return list(found.tolist())
 
 
 def style(say: Language) -> Spec:
