@@ -95,9 +95,9 @@ class _Rewinder:
 
     def replay(self, weeks: int, names: list[str]) -> Replay:
         earlier, today = copy.copy(self._observed), self._observed.timeline
-        earlier.timeline = Timeline(
-            today.origin - 7 * weeks, today.last_day - 7 * weeks, today.week_ends - 7 * weeks
-        )
+        ends = today.week_ends[:weeks] - 7 * weeks  # the later ones have no outcome yet
+        earlier.timeline = Timeline(today.origin - 7 * weeks, today.last_day - 7 * weeks, ends)
+        earlier.settings = replace(earlier.settings, weeks=len(ends))
         panels = {series: self._panel(series, weeks) for series in self._panels}
         methods = PanelMethods(earlier, panels, self._signals)
         return Replay(earlier.timeline, {name: methods.weekly(name) for name in names})

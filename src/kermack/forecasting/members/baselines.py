@@ -11,7 +11,7 @@ from kermack.forecasting.timeline import LEVELS
 METHODS = ("no-trend", "baseline")
 _PATHS, _PATHS_IF_MANY, _MANY_REGIONS = 2000, 500, 500
 _NO_TREND_SD, _NO_TREND_POWER = 0.3, 0.7  # the sd of the log at one week, and how it grows with the horizon
-_VALUES_AT_ONCE = 60_000
+_VALUES_AT_ONCE = 120_000
 
 
 def baseline(panel: Panel, horizons: int, seed: int) -> Floats:
@@ -33,11 +33,12 @@ def baseline(panel: Panel, horizons: int, seed: int) -> Floats:
             weeks = np.array([histories[row] for row in rows])
             changes = np.diff(weeks) if length > 1 else np.zeros_like(weeks)
             steps = np.sort(np.column_stack([changes, -changes]))
-            walks = steps.take((ranks * steps.shape[1] / paths).astype(int), axis=1)
+            walks = steps.astype(np.float32).take((ranks * steps.shape[1] / paths).astype(int), axis=1)
             for week in range(1, horizons):  # several times quicker than `cumsum` along this axis
                 walks[:, week] += walks[:, week - 1]
             # Each walk stands for its negative too, so the sizes alone need sorting.
-            spread = np.sort(np.abs(walks, dtype=np.float32))[..., size_ranks] * np.sign(LEVELS - 0.5)
+            np.abs(walks, out=walks)[:, 1:].sort()
+            spread = walks[..., size_ranks] * np.sign(LEVELS - 0.5)
             below, along = np.divmod(LEVELS * (steps.shape[1] - 1), 1)
             spread[:, 0] = steps[:, below.astype(int)] * (1 - along) + steps[:, below.astype(int) + 1] * along
             quantiles[rows] = weeks[:, -1, None, None] + spread
@@ -52,7 +53,7 @@ def no_trend(panel: Panel, horizons: int) -> Floats:
 
 
 def _histories(panel: Panel) -> list[Floats]:
-    known = np.isfinite(panel.reported)
-    return [
-        weeks[own] if own.any() else np.zeros(1) for weeks, own in zip(panel.reported, known, strict=True)
-    ]
+    known, found = np.isfinite(panel.reported), list(panel.reported)
+    for row in np.flatnonzero(~known.all(axis=1)) if known.size else range(len(found)):
+        found[row] = found[row][known[row]] if known[row].any() else np.zeros(1)
+    return found

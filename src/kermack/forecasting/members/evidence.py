@@ -28,6 +28,7 @@ class Evidence:
         self.observed, self.series, self.panel, self.leader = observed, series, panel, leader
         self._has_days, self._later = observed.data.spacing == 1, later
         self._calibrations: dict[int, Calibration] = {}
+        self._pretrained: dict[int, Floats] = {}
 
     @cached_property
     def signals(self) -> Signals:
@@ -45,9 +46,10 @@ class Evidence:
             self.leader.history, np.array([row_of.get(name, -1) for name in self.panel.regions])
         )
 
-    @cached_property
-    def pretrained(self) -> Floats:
-        return next_weeks(self.history)
+    def pretrained(self, horizons: int) -> Floats:
+        if horizons not in self._pretrained:
+            self._pretrained[horizons] = next_weeks(self.history, horizons=horizons)
+        return self._pretrained[horizons]
 
     def calibration(self, horizons: int) -> Calibration:
         if horizons not in self._calibrations:

@@ -6,13 +6,14 @@ the epidemic, which lasts from week to week and is partly shared between regions
 and the nowcast's error in that same draw. benchmarks/forecast_paths.py checks the chances that result.
 """
 
+import itertools
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
-from kermack._types import Floats
+from kermack._types import Floats, Ints
 from kermack.distributions import derive_seed, generator
 from kermack.forecasting.members.ensemble.combination import carried_forward
 from kermack.forecasting.members.ensemble.trends import filter_trends
@@ -46,23 +47,23 @@ class Copula:
         self._recent = dict(zip(panel.regions, panel.totals[:, -_NOISY_WEEKS:], strict=True))
         tops = {region for region in panel.regions if region not in self._parents}
         self._whole = tops.pop() if len(tops) == 1 and len(panel.regions) > 1 else None
+        self._of_parents: dict[str | None, tuple[Floats, float]] = {}
         self.draws = _DRAWS if len(observed.rows) <= _MANY_REGIONS else _DRAWS_IF_MANY
 
     def weeks(self, regions: Sequence[str]) -> Floats:
         """(region, horizon, draw). A region's draws are the same in whatever company it is asked for."""
         logs = np.log1p([self._quantiles[region] for region in regions])
         ceilings = np.array([self._ceilings[region] for region in regions])[:, None, None]
-        ordered = np.clip(np.expm1(logs @ self._interpolation), 0, ceilings).round()
+        ordered = logs @ self._interpolation
+        np.rint(np.clip(np.expm1(ordered, out=ordered), 0, ceilings, out=ordered), out=ordered)
         counts = np.empty_like(ordered)
-        np.put_along_axis(counts, self._scores(regions, logs).argsort(axis=2), ordered, axis=2)
+        counts.ravel()[_flat_order(self._scores(regions, logs))] = ordered.ravel()
         return counts
 
     def last(self, regions: Sequence[str]) -> Floats:
         """(region, draw): the final count of the last 7 days, or of a silent region's last week."""
-        found = np.zeros((len(regions), self.draws))
+        found = np.array([self._last_known[region] for region in regions]).repeat(self.draws).reshape(-1, self.draws)
         for row, region in zip(found, regions, strict=True):
-            known = self._recent[region][np.isfinite(self._recent[region])]
-            row += known[-1] if len(known) else 0
             if unsettled := self._unsettled.get(region):
                 row += np.resize(unsettled.errors_of_last(7), self.draws)
         return np.maximum(found, 0).round()
@@ -72,11 +73,11 @@ class Copula:
         variance = width[..., None] ** 2 + _TINY
         noise = np.array([self._noise[region] for region in regions])[:, None] + np.exp(-logs[..., MEDIAN])
         noise_share = np.minimum(_NOISE_WEIGHT * noise[..., None] / variance, _MOST_NOISE)
-        own = self._normals(regions)
-        rest = (
-            np.sqrt(1 - noise_share) * self._course(regions, own[:, :, 0])
-            + np.sqrt(noise_share) * own[:, :, 1]
-        )
+        course, reports = self._normals(regions)
+        self._tie_course(regions, course)
+        course *= np.sqrt(1 - noise_share)
+        reports *= np.sqrt(noise_share)
+        rest = np.add(course, reports, out=course)
         if not self._unsettled:
             return rest
         late = self._late(regions)
@@ -84,31 +85,35 @@ class Copula:
         late_share = np.minimum(late_variance / variance, _MOST_LATE)
         return np.sqrt(1 - late_share) * rest + np.sqrt(late_share / late_variance) * late
 
-    def _course(self, regions: Sequence[str], own: Floats) -> Floats:
-        parents = [self._parents.get(region) for region in regions]
-        shared = {parent: self._shared(parent) for parent in dict.fromkeys(parents)}
-        steps = np.array(
-            [shared[parent][0] + shared[parent][1] * row for parent, row in zip(parents, own, strict=True)]
-        )
+    def _tie_course(self, regions: Sequence[str], steps: Floats) -> None:
+        """From each region's own normals, in place."""
+        first = 0
+        for parent, own in itertools.groupby(map(self._parents.get, regions)):
+            if parent not in self._of_parents:
+                self._of_parents[parent] = self._shared(parent)
+            (shared, sd), end = self._of_parents[parent], first + len(list(own))
+            steps[first:end] *= sd
+            steps[first:end] += shared
+            first = end
         for week in range(1, self._horizons):
             kept = min((week / (week + 1)) ** _MEMORY_POWER, _MOST_KEPT)
-            steps[:, week] = kept * steps[:, week - 1] + np.sqrt(1 - kept**2) * steps[:, week]
-        return steps
+            steps[:, week] *= np.sqrt(1 - kept**2)
+            steps[:, week] += kept * steps[:, week - 1]
 
     def _shared(self, parent: str | None) -> tuple[Floats, float]:
         """What a parent's regions have in common, and the sd that is left for each one's own."""
         above = []
         while parent is not None and parent != self._whole:
-            above.append(self._normals([parent])[0, :, 0])
+            above.append(self._normals([parent])[0, 0])
             parent = self._parents.get(parent)
-        common = np.sqrt(_ALL_SHARE) * self._normals([self._whole])[0, :, 0]
+        common = np.sqrt(_ALL_SHARE) * self._normals([self._whole])[0, 0]
         if not above:
             return common, np.sqrt(1 - _ALL_SHARE)
         family = np.sqrt(_FAMILY_SHARE / len(above)) * np.sum(above, axis=0)
         return common + family, np.sqrt(1 - _ALL_SHARE - _FAMILY_SHARE)
 
     def _normals(self, regions: Sequence[str | None]) -> Floats:
-        """(region, horizon, 2, draw). Each run of draws is cut from one long stream, at a place that its names decide.
+        """(2, region, horizon, draw). Each run of draws is cut from one long stream, at a place that its names decide.
 
         That is several times quicker than a stream for each region. Runs that overlap are still independent within
         a draw, unless they begin at the very same place.
@@ -117,7 +122,7 @@ class Copula:
         seeds = np.array(
             [derive_seed(self._seed, "paths", self._series, name) for name in names], dtype=np.uint64
         )
-        places = (seeds[:, None, None] * _factors(self._horizons)) >> np.uint64(64 - _STREAM_BITS)
+        places = (seeds[:, None] * _factors(self._horizons).T[:, None]) >> np.uint64(64 - _STREAM_BITS)
         return _runs_of_stream(self._seed, self.draws)[places]
 
     def _late(self, regions: Sequence[str]) -> Floats:
@@ -127,6 +132,12 @@ class Copula:
                 moved = carried_forward(unsettled.log_errors, self._horizons)
                 row += moved[np.arange(self.draws) % len(moved)].T
         return found
+
+    @cached_property
+    def _last_known(self) -> dict[str, float]:
+        weeks = np.array(list(self._recent.values()))
+        last = weeks[np.arange(len(weeks)), -1 - np.isfinite(weeks)[:, ::-1].argmax(axis=1)]
+        return dict(zip(self._recent, np.nan_to_num(last).tolist(), strict=True))
 
     @cached_property
     def _noise(self) -> dict[str, float]:
@@ -142,6 +153,21 @@ class Copula:
         along = (scores - _SCORES[below]) / np.diff(_SCORES)[below]
         levels = np.arange(len(LEVELS))[:, None]
         return (levels == below) * (1 - along) + (levels == below + 1) * along
+
+
+def _flat_order(scores: Floats) -> Ints:
+    """As `argsort` along the last axis, but as places in the flat array, and twice as fast. It spoils the scores.
+
+    Each score's last bits give way to its place in the row, which a plain sort then carries along.
+    """
+    draws, bits = scores.shape[-1], scores.view(np.int64)
+    last_bits = 2 ** draws.bit_length() - 1
+    bits &= ~last_bits
+    bits |= np.arange(draws)
+    scores.sort()
+    bits &= last_bits
+    bits += np.arange(0, scores.size, draws).reshape(*scores.shape[:-1], 1)
+    return bits.ravel()
 
 
 @lru_cache(maxsize=2)

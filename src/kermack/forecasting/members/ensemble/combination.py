@@ -18,13 +18,8 @@ _GROWTH_CARRIED = 0.5  # the share of an error in the last week's change that th
 _HALF_TRUSTED = 10.0  # cases a week
 _LARGEST_LOG = 40.0
 
-
-def _pretrained(evidence: Evidence, horizons: int) -> Floats:
-    return evidence.pretrained[:, :horizons]
-
-
 MEMBERS: dict[str, Member] = {
-    "pretrained": _pretrained,
+    "pretrained": Evidence.pretrained,
     "regression": growth.regression,
     "renewal": growth.renewal,
     "trend": growth.trend,
@@ -69,7 +64,7 @@ def combined(members: Mapping[str, Floats], weights: Mapping[str, float], level:
 def counts_of(logs: Floats, late: Floats) -> Floats:
     """The members' own errors and the nowcast's are independent, so their squares add."""
     median = logs[..., MEDIAN, None]
-    widened = median + np.sign(LEVELS - 0.5) * np.hypot(logs - median, late)
+    widened = median + np.sign(LEVELS - 0.5) * np.sqrt((logs - median) ** 2 + late**2)
     return np.expm1(np.clip(np.sort(widened, axis=-1), 0, _LARGEST_LOG))
 
 

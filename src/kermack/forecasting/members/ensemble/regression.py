@@ -59,7 +59,8 @@ def regress(signals: Signals, leader: Signals | None, horizons: int) -> Regressi
     # The signals are wanted only in the teachers' recent weeks, and in every region's last.
     is_wanted = np.zeros(trends.level.shape, bool)
     is_wanted[recent] = is_wanted[:, -1] = True
-    named = signals.named(leader, np.nonzero(is_wanted)) | {"season": np.zeros(np.count_nonzero(is_wanted))}
+    cells = np.nonzero(is_wanted)
+    named = signals.named(leader, cells) | {"season": np.zeros(len(cells[0]))}
     values, place = (
         np.stack([named[name] for name in table], axis=-1),
         np.cumsum(is_wanted).reshape(is_wanted.shape) - 1,
@@ -70,8 +71,8 @@ def regress(signals: Signals, leader: Signals | None, horizons: int) -> Regressi
     variance, season = (trends.noise + trends.poisson)[recent], list(table).index("season")
     latest, predicted, outcomes = [], [], []
     for horizon in range(1, horizons + 1):
-        usual, start = signals.season(horizon), _coefficients(np.array(list(table.values())), horizon)
-        x[..., season], now[:, season] = usual[recent], usual[:, -1]
+        usual, start = signals.season(horizon, cells), _coefficients(np.array(list(table.values())), horizon)
+        x[..., season], now[:, season] = usual[place[recent]], usual[place[:, -1]]
         expected = level + x @ start
         outcome = np.pad(reported, ((0, 0), (0, horizon)), constant_values=np.nan)[:, horizon:]
         outcome = np.where(settled, outcome, np.nan)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kermack._types import Floats
+from kermack._types import Bools, Floats
 from kermack.forecasting.members.ensemble.trends import Trends, filter_trends
 from kermack.forecasting.panel import Panel
 from kermack.runtime.caching import cached_property
@@ -74,10 +74,11 @@ class Signals:
     def cut_to(self, earlier: Panel) -> OwnSignals:
         """Only the regions whose days were different then are worked out again."""
         row_of, weeks = {region: row for row, region in enumerate(self.panel.regions)}, earlier.days.shape[1]
-        rows = [row_of[region] for region in earlier.regions]
+        is_whole = earlier.regions == self.panel.regions
+        rows = slice(None) if is_whole else [row_of[region] for region in earlier.regions]
         # As bits, so that NaN equals itself.
         is_same = self.panel.days[rows, :weeks].view(np.int64) == earlier.days.view(np.int64)
-        changed, arrays = ~is_same.all(axis=(1, 2)), [own[rows, :weeks] for own in self._own.arrays]
+        changed, arrays = ~is_same.all(axis=(1, 2)), [own[rows, :weeks].copy() for own in self._own.arrays]
         if changed.any():
             again = OwnSignals.of(earlier.days[changed], earlier.totals[changed], self._has_days)
             for own, values in zip(arrays, again.arrays, strict=True):
@@ -87,9 +88,7 @@ class Signals:
 
     def pooled(self, values: Floats, weights: Floats | None = None) -> Floats:
         """The weighted mean over regions, for each week."""
-        known = np.isfinite(values)
-        weights = known * (self._weights if weights is None else weights)
-        return np.einsum("rw,rw->w", np.where(known, values, 0), weights) / (weights.sum(axis=0) + 1e-9)
+        return _weighted_means(values, self._weights if weights is None else weights)
 
     def named(self, leader: "Signals | None", cells: Any = ...) -> dict[str, Floats]:
         """`cells` is an index into (region, week), where only some are wanted."""
@@ -129,26 +128,30 @@ class Signals:
         found |= {name: at(values) for name, values in self._led_by(leader).items()} if leader else {}
         return {name: _or_zero(values) for name, values in found.items()}
 
-    def season(self, horizon: int) -> Floats:
+    def season(self, horizon: int, cells: Any = ...) -> Floats:
         """The change over the same weeks of earlier years, shrunk toward none when there are few."""
-        seen, centred = self.trends.seen, self._centred
-        weeks = seen.shape[1]
-        total, years = np.zeros((2, *seen.shape))
-        for year in range(1, int(weeks / _WEEKS_PER_YEAR) + 1):
+        shape, centred = self.trends.seen.shape, self._centred
+        rows, weeks = (np.broadcast_to(own, shape)[cells] for own in np.indices(shape, sparse=True))
+        total, years = np.zeros((2, *rows.shape))
+        for year in range(1, int(shape[1] / _WEEKS_PER_YEAR) + 1):
             back = round(_WEEKS_PER_YEAR * year)
             first = back + _STARTING_WEEKS
-            if horizon >= back or first >= weeks:
+            if horizon >= back or first >= shape[1]:
                 continue
             change = (
                 centred[:, _STARTING_WEEKS + horizon : horizon - back] - centred[:, _STARTING_WEEKS:-back]
             )
-            known = np.isfinite(change + seen[:, :-first])
-            change = np.where(known, np.clip(change, -horizon / 2, horizon / 2), 0)
-            weights = self._weights[:, first:] * known
-            pooled = (change * weights).sum(axis=0) / (weights.sum(axis=0) + 1e-9)
-            total[:, first:] += known * (_POOLED_SEASON * pooled + (1 - _POOLED_SEASON) * change)
-            years[:, first:] += known
+            np.clip(change, -horizon / 2, horizon / 2, out=change)
+            change[self._is_unseen[:, :-first]] = np.nan
+            pooled, column = _weighted_means(change, self._weights[:, first:]), np.maximum(weeks - first, 0)
+            own = _POOLED_SEASON * pooled[column] + (1 - _POOLED_SEASON) * change[rows, column]
+            known = (weeks >= first) & ~np.isnan(own)
+            total, years = total + np.where(known, own, 0), years + known
         return np.asarray(total / (years + _UNSEASONAL_YEARS))
+
+    @cached_property
+    def _is_unseen(self) -> Bools:
+        return np.isnan(self.trends.seen)
 
     @cached_property
     def _centred(self) -> Floats:
@@ -192,6 +195,13 @@ def fading(weeks: int, memory: float, delay: int = 0) -> Floats:
     """(week, earlier week): a weight that falls with age, and is zero until `delay` weeks have passed."""
     age = np.subtract.outer(np.arange(weeks), np.arange(weeks)) - delay
     return np.where(age >= 0, memory ** np.maximum(age, 0), 0.0)
+
+
+def _weighted_means(values: Floats, weights: Floats) -> Floats:
+    """For each week, over the regions whose value is known."""
+    if not (known := np.isfinite(values)).all():
+        values, weights = np.where(known, values, 0), known * weights
+    return np.asarray(np.einsum("rw,rw->w", values, weights) / (weights.sum(axis=0) + 1e-9))
 
 
 def _or_zero(values: Floats) -> Floats:

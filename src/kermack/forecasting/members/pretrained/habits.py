@@ -38,7 +38,7 @@ def persistence(history: History) -> Floats:
 
 def seasonality(history: History) -> Floats:
     """How well the earlier years foretold the last year's monthly changes, and the last quarter's."""
-    same = history.same_weeks(np.arange(1 - RECENT_WEEKS, 1), YEARS)
+    same = history.same_weeks(np.arange(1 - RECENT_WEEKS, 1), history.years_begun(YEARS))
     usual = mean(same[..., _MONTH:] - same[..., :-_MONTH], 1, YEAR_MEMORY)
     foretold, happened = np.nan_to_num(usual), _changes(history.recent, _MONTH) * np.isfinite(usual)
     quarter = np.s_[:, -3 * _MONTH :]

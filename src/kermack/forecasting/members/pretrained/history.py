@@ -87,6 +87,10 @@ class History:
         """The variance of the logs around a smooth curve. Noise of variance v bends them with variance 6v."""
         return (np.diff(self.recent[:, -_NOISY_WEEKS:], 2) ** 2).mean(axis=1) / 6
 
+    def years_begun(self, most: int) -> int:
+        """How many earlier years have any week here. The others would only add blanks to `same_weeks`."""
+        return min(most, int(self.logs.shape[1] / WEEKS_PER_YEAR) + 1)
+
     def same_weeks(self, offsets: Ints, years: int) -> Floats:
         """(region, year, offset): `smooth` at so many weeks from now, one or more years earlier, or NaN."""
         weeks = self.logs.shape[1]

@@ -21,10 +21,10 @@ _THREE_YEARS = 3 * 52
 _NEAR_BEND, _SEASON_BEND = 0.05, 0.1
 
 
-def next_weeks(history: History, folder: Path | None = None) -> Floats:
-    """(region, horizon, level) in log(1 + count), for `near.HORIZONS`. `folder` has other weights than the shipped."""
+def next_weeks(history: History, folder: Path | None = None, horizons: int = near.HORIZONS) -> Floats:
+    """(region, horizon, level) in log(1 + count). `folder` has other weights than the shipped."""
     networks = network.load((folder or network.WEIGHTS) / "near.npz")
-    change = network.quantiles_of(networks, near.near_inputs(history))
+    change = network.quantiles_of(networks, near.near_inputs(history), horizons)
     return history.level[:, None, None] + _bent(change, _NEAR_BEND)
 
 

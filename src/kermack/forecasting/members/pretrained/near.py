@@ -128,7 +128,7 @@ def _height(history: History) -> Floats:
 
 def _season(history: History) -> Floats:
     """The change over the same weeks of earlier years, and how far those years agree."""
-    same = history.same_weeks(_SEASON_OFFSETS, YEARS)
+    same = history.same_weeks(_SEASON_OFFSETS, history.years_begun(YEARS))
     change = same[..., 1:] - same[..., :1]
     years = np.isfinite(change).sum(axis=1)
     usual = mean(change, 1, YEAR_MEMORY)
