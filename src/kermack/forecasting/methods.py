@@ -119,13 +119,13 @@ def hub_table(weekly: Weekly, timeline: Timeline, calendar: Calendar) -> pd.Data
     """The columns of a hub's file, with Kermack's own dates and names. `forecasting.hub` makes what a hub accepts."""
     values = np.array(list(weekly.values())).reshape(-1, len(timeline.week_ends), len(LEVELS))
     key, horizon, level = (index.ravel() for index in np.indices(values.shape))
-    names = np.array(list(weekly), dtype=object).reshape(-1, 2)[key]
+    locations, targets = (pd.array([own[part] for own in weekly], "str").take(key) for part in (0, 1))
     return pd.DataFrame(
         {
             "reference_date": calendar.column(np.full(len(key), timeline.origin)),
-            "target": names[:, 1],
+            "target": targets,
             "horizon": horizon + 1,
-            "location": names[:, 0],
+            "location": locations,
             "target_end_date": calendar.column(timeline.week_ends[horizon]),
             "output_type": "quantile",
             "output_type_id": LEVELS[level],

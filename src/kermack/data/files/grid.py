@@ -41,7 +41,8 @@ class Column:
         encoded = compute.dictionary_encode(self.cells).combine_chunks()
         numbers: dict[str, int] = {}
         trimmed = [numbers.setdefault(trim(text), len(numbers)) for text in encoded.dictionary.to_pylist()]
-        return list(numbers), np.array(trimmed, np.int32).take(encoded.indices.to_numpy())
+        codes = encoded.indices.to_numpy()
+        return list(numbers), codes.copy() if len(numbers) == len(trimmed) else np.array(trimmed, np.int32)[codes]
 
     @property
     def texts(self) -> list[str]:
@@ -128,8 +129,8 @@ def read_grid(content: bytes, location: str = "The file", encoding: str | None =
     notes: list[Note] = []
     with located(location):
         parts = outline(to_utf8(content, encoding, notes))
-        del content  # `parts` has a copy
-        if not parts.body:
+        del content  # `parts` has it, or a copy
+        if parts.is_empty:
             raise InputError("there are no rows of numbers here. Give a table with a header and its rows.")
         cells, lines = _split_regular(parts) or split_any(parts, location)
     grid = Grid(
@@ -168,7 +169,9 @@ def trim(text: str) -> str:
 def _rows_equal(grid: Grid, texts: tuple[str, ...]) -> Bools:
     equal = np.ones(len(grid), bool)
     for column, text in zip(grid.columns, texts, strict=True):
-        equal &= text in column.texts and column.where(text.__eq__)
+        if text not in column.texts:
+            return np.zeros(len(grid), bool)
+        equal &= column.where(text.__eq__)
         if not equal.any():
             break
     return equal
@@ -176,16 +179,16 @@ def _rows_equal(grid: Grid, texts: tuple[str, ...]) -> Bools:
 
 def _split_regular(parts: Outline) -> tuple[tuple[Any, ...], Ints] | None:
     """The fast way, for a file in which each line is a row as wide as the header."""
-    body = parts.body
-    if parts.separator == " " or body.startswith(b"#"):
+    text, first, end = parts.text, parts.span.start, parts.span.stop
+    if parts.separator == " " or text.startswith(b"#", first, end):
         return None
     # One byte is found many times faster than two.
-    if any(rare in body and before + rare in body for before, rare in ((b" ", b'"'), (b"\n", b"#"))):
+    if any(parts.holds(rare) and parts.holds(before + rare) for before, rare in ((b" ", b'"'), (b"\n", b"#"))):
         return None
-    names, has_quotes = [str(index) for index in range(len(parts.header))], b'"' in body
+    names, has_quotes = [str(index) for index in range(len(parts.header))], parts.holds(b'"')
     try:
         table = arrow_csv.read_csv(
-            pa.BufferReader(body),
+            pa.BufferReader(pa.py_buffer(text)[first:end]),
             arrow_csv.ReadOptions(column_names=names),
             arrow_csv.ParseOptions(
                 delimiter=parts.separator, newlines_in_values=has_quotes, ignore_empty_lines=False
@@ -194,10 +197,10 @@ def _split_regular(parts: Outline) -> tuple[tuple[Any, ...], Ints] | None:
         )
     except pa.ArrowInvalid:
         return None
-    may_differ = has_quotes or b"\r" in body  # and otherwise each line is a row
-    if may_differ and len(table) != body.count(b"\n") + (not body.endswith(b"\n")):
+    may_differ = has_quotes or parts.holds(b"\r")  # and otherwise each line is a row
+    if may_differ and len(table) != text.count(b"\n", first, end) + (not text.endswith(b"\n", first, end)):
         return None
-    return tuple(table.columns), np.arange(len(table)) + parts.first_line
+    return tuple(table.columns), np.arange(parts.first_line, parts.first_line + len(table))
 
 
 def split_any(

@@ -25,8 +25,20 @@ class Outline:
     header: tuple[str, ...]  # "column 1", "column 2" and so on if the file has none
     title: str
     first_line: int  # the number of the first line of `body`
-    body: bytes
+    text: bytes
+    span: slice  # of the body in the text. A large one is read where it lies
     footer: str = ""
+
+    @property
+    def body(self) -> bytes:
+        return self.text[self.span]
+
+    @property
+    def is_empty(self) -> bool:
+        return self.span.start >= self.span.stop
+
+    def holds(self, part: bytes) -> bool:
+        return self.text.find(part, self.span.start, self.span.stop) >= 0
 
 
 @dataclass(frozen=True)
@@ -78,7 +90,7 @@ def outline(text: bytes) -> Outline:
     numeric = frozenset(index for index, count in usual.items() if 2 * count >= max(usual.values()))
     end = _body_end(text, start, separator, numeric, len(header))
     title = "".join(sample[: first.start]).strip()
-    return Outline(separator, tuple(header), title, skipped + 1, text[start:end], text[end:].decode())
+    return Outline(separator, tuple(header), title, skipped + 1, text, slice(start, end), text[end:].decode())
 
 
 def _records(lines: list[str], separator: str) -> list[_Record]:

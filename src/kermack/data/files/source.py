@@ -67,8 +67,10 @@ def load(location: str | os.PathLike[str], role: Role = "data") -> tuple[Source,
     return noted(shown_as(location), hashlib.sha256(content).hexdigest(), role), content
 
 
-def read_capped(stream: IO[bytes]) -> bytes:
-    content = io.BytesIO()
+def read_capped(stream: IO[bytes], expected: int = 0) -> bytes:
+    """If it has just the `expected` size, it is read with no copy."""
+    content = io.BytesIO(stream.read(expected))
+    content.seek(0, io.SEEK_END)
     while chunk := stream.read(_CHUNK_BYTES):
         require_small(content.tell() + len(chunk))
         content.write(chunk)

@@ -113,6 +113,8 @@ def population_column_of(
     table = data.table
     if not (known.stated or known.usual or ours or "population" in table):
         return None
+    if not (known.stated or known.usual or ours or table["population"].hasnans):
+        return table["population"].to_numpy(float)
     codes = table["region"].cat.codes.to_numpy()
     years = (
         years_of(data.calendar.days(table["date"])) if data.calendar.dated else np.zeros(len(table), np.int64)

@@ -56,7 +56,7 @@ class _Keys:
     def is_sorted(self) -> bool:
         return bool((self.order[1:] > self.order[:-1]).all())
 
-    @property
+    @cached_property
     def sorted(self) -> list[Ints]:
         return self.arrays if self.is_sorted else [key[self.order] for key in self.arrays]
 
@@ -246,7 +246,7 @@ def _triangle(keys: _Keys, contents: _Contents, order: Ints, notes: list[Note]) 
 
 def _table(keys: _Keys, contents: _Contents, order: Ints, choices: Choices, notes: list[Note]) -> Incidence:
     kept = slice(None) if order is keys.order and keys.is_sorted else order
-    codes, days, *versions = (key[kept] for key in keys.arrays)
+    codes, days, *versions = keys.sorted if order is keys.order else [key[order] for key in keys.arrays]
     values = {name: numbers[kept] for name, numbers in contents.values.items()}
     cumulative: set[str] = set()
     if contents.counted:

@@ -68,7 +68,9 @@ def run(point: StartingPoint, start: Start, days: int) -> Paths:
     seed = derive_seed(point.settings.seed, point.region, point.series)
     if point.settings.method in SEIR_METHODS:  # a seed keeps giving the forecast that it has always given
         counts = seir_steps(start.state, start.rates, days, seed)
-    else:
+    else:  # a set of lanes waits for its largest draw, so runs that grow alike go side by side
+        order = np.argsort(start.rates[:, S] / start.rates[:, I], kind="stable")
+        start = Start(start.state[order], start.rates[order], start.notes)
         counts = seir_steps(start.state, start.rates, days, seed, _INVERSION_BELOW)
     if point.population is None and counts[S, -1].min() < 0.999 * _BOUNDLESS:
         np.copyto(counts[E:], np.inf, where=counts[S] < 0.999 * _BOUNDLESS)

@@ -47,7 +47,7 @@ class Content:
     def whole(self) -> bytes:
         require_small(self.size)
         with _unpacking():
-            return read_capped(self.start())
+            return read_capped(self.start(), self.size)
 
     def seekable(self) -> IO[bytes]:
         return io.BytesIO(self.whole()) if self.is_packed else self.start()

@@ -55,7 +55,7 @@ class TextScan:
     def sample(self) -> Grid | None:
         try:
             parts = self._outline
-            return first_rows(parts, self.location) if parts.body else None
+            return None if parts.is_empty else first_rows(parts, self.location)
         except InputError:
             return None
 
@@ -65,7 +65,8 @@ class TextScan:
         line = parts.first_line
         for block, lines, cells in _ahead(partial(_split_block, parts, positions), self._blocks()):
             if cells is None:
-                rows = replace(parts, body=_as_utf8(block), first_line=line)
+                text = _as_utf8(block)
+                rows = replace(parts, text=text, span=slice(0, len(text)), first_line=line)
                 cells = split_any(rows, self.location, positions)[0]
             yield cells
             line += lines

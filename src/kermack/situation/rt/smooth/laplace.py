@@ -15,6 +15,7 @@ from scipy import special
 
 from kermack._types import Floats, Ints
 from kermack.engines.compiler.jit import engine, own_zeros, routine
+from kermack.runtime.caching import cached_property
 from kermack.situation.rt.smooth import banded
 from kermack.situation.rt.vectors import (
     LANES,
@@ -134,15 +135,25 @@ class Posterior:
 
     def of_size_alone(self, rows: Ints, sizes: Floats) -> Floats:
         """The terms of the log evidence that have neither x nor the drift in them. `sizes` is (row, probe)."""
-        row, day = np.nonzero(self.series.covered[rows])
-        counts, covered = self.series.counts[rows[row], day], self.series.covered[rows[row], day]
-        found, cases = np.zeros(sizes.shape), np.flatnonzero(counts)
-        for probe, size in enumerate(sizes.T):
-            own = size[row] * covered
-            terms = own * np.log(own)
-            terms[cases] += special.gammaln(counts[cases] + own[cases]) - special.gammaln(own[cases])
-            found[:, probe] = np.bincount(row, terms, len(rows))
-        return found
+        owner, counts, covered, times = self._distinct_reports
+        place = np.full(len(self.x), -1)
+        place[rows] = np.arange(len(rows))
+        kept = place[owner] >= 0
+        row, counts, covered, times = place[owner[kept]], counts[kept], covered[kept], times[kept]
+        own = sizes[row].T * covered
+        terms = times * (own * np.log(own) + (special.gammaln(counts + own) - special.gammaln(own)))
+        return np.column_stack([np.bincount(row, of_probe, len(rows)) for of_probe in terms])
+
+    @cached_property
+    def _distinct_reports(self) -> tuple[Ints, Floats, Floats, Ints]:
+        """Their series, count and days, and how often they occur. A small town has only a few."""
+        order = np.argsort(self.series.counts + self.series.covered / 2**10, kind="stable")
+        counts, covered = (np.take_along_axis(own, order, 1) for own in (self.series.counts, self.series.covered))
+        is_new = np.ones(counts.shape, bool)
+        is_new[:, 1:] = (counts[:, 1:] != counts[:, :-1]) | (covered[:, 1:] != covered[:, :-1])
+        times, is_report = np.diff(np.flatnonzero(is_new), append=is_new.size), covered[is_new] > 0
+        is_new &= covered > 0
+        return is_new.nonzero()[0], counts[is_new], covered[is_new], times[is_report]
 
     def _run(self, rows: Ints, settings: Floats, tolerance: float, with_variances: bool) -> Floats:
         tasks = _Tasks(rows, settings.copy(), np.zeros(settings.shape[:2]), tolerance, with_variances)
