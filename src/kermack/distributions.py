@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -174,5 +174,15 @@ def generator(seed: int, *labels: str) -> np.random.Generator:
 
 def uniforms(runs: int, seed: int, *labels: str, first: int = 0) -> Floats:
     """One value per run, strictly between 0 and 1. More runs leave the earlier values as they were."""
-    bits = np.random.PCG64(derive_seed(seed, *labels)).advance(first).random_raw(runs)
-    return ((bits >> np.uint64(12)) + 0.5) / 2**52
+    return _as_uniforms(np.random.PCG64(derive_seed(seed, *labels)).advance(first).random_raw(runs))
+
+
+def uniforms_of_each(runs: int, seed: int, labels: Iterable[Iterable[str]]) -> Floats:
+    """The same, with a row for each set of labels."""
+    return _as_uniforms(
+        np.array([np.random.PCG64(derive_seed(seed, *own)).random_raw(runs) for own in labels])
+    )
+
+
+def _as_uniforms(bits: np.ndarray) -> Floats:
+    return np.asarray(((bits >> np.uint64(12)) + 0.5) / 2**52)

@@ -13,7 +13,7 @@ from kermack.analysis.result import FinalSize, Peak
 from kermack.analysis.threshold import groups
 from kermack.dynamics.generations import Generations, r_of_cases
 from kermack.dynamics.periods import telling_times
-from kermack.engines.results.result import Simulation, batch_of
+from kermack.engines.results.result import Simulation, batch_of, peaks_of
 from kermack.engines.simulation import simulate
 from kermack.model.language.evaluation import Evaluator
 
@@ -87,7 +87,7 @@ class Course:
         names = [name for name, slot in self._system.slots.items() if touched[slot.span].any()]
         names.sort(key=lambda name: (name not in self.watched, name != "I"))
         for name in names[:_MOST_PEAKS]:
-            time, size = self._run.peak(name).iloc[0]
+            time, size = peaks_of(self._run, name)[0]
             infected = self._roles.infected[self._system.slots[name].span].any()
             if size > self._run.total(name)[0, -1] * (1 + 1e-6 if infected else 1.5):
                 found.append(self._closed_peak(Peak(name, float(size), float(time), "ode")))

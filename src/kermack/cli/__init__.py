@@ -2,14 +2,13 @@
 
 import atexit
 import gc
-import os
 import sys
 from typing import Annotated
 
 import typer
 
 from kermack._version import __version__
-from kermack.cli import first_use, modelling, surveillance, web
+from kermack.cli import first_use, modelling, process, surveillance, web
 from kermack.cli.failures import DEBUG_FLAG, explained
 from kermack.cli.language import code_for, speaking, spoken_code
 from kermack.cli.options import Lang
@@ -49,14 +48,12 @@ def _kermack(
     known_code(lang)
     context.default_map = {str(context.invoked_subcommand): {"lang": spoken_code()}}
     context.with_resource(first_use.last_engine_ahead(str(context.invoked_subcommand), sys.argv[1:]))
+    if "--help" not in sys.argv:
+        process.put_off_numpy_tools()
 
 
 def main() -> None:
-    # Work is spread over threads by region or by run, and idle BLAS threads would compete with it.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    gc.set_threshold(100_000)  # collecting while the libraries load costs a tenth of a short command
-    # A thread that is back from NumPy or compiled code would wait 5 ms for one that runs Python.
-    sys.setswitchinterval(2e-4)
+    process.tune_interpreter()
     prepare_streams()
     arguments = [word for word in sys.argv[1:] if word != DEBUG_FLAG]  # it may follow the subcommand too
     try:

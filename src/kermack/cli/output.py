@@ -99,12 +99,17 @@ def check_folder(kind: str, out: Path, file: str | Iterable[str], lang: str) -> 
 
 def write_table(table: "pd.DataFrame", out: Path | None) -> None:
     from kermack.report.tables import csv_bytes
+
+    write_csv(csv_bytes(table), out)
+
+
+def write_csv(content: bytes, out: Path | None) -> None:
     from kermack.runtime.writing import write_together
 
     if out is None or str(out) == "-":
-        typer.echo(csv_bytes(table), nl=False)
+        typer.echo(content, nl=False)
     else:
-        write_together({out: csv_bytes(table)})
+        write_together({out: content})
         wrote(out)
 
 

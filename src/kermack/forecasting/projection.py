@@ -30,20 +30,19 @@ def daily_quantiles(point: StartingPoint, paths: Paths, shown: slice) -> dict[st
     elif point.population <= _EXACT_IN_SINGLE:
         counts = counts.astype(np.float32)  # which sorts twice as fast
     counts.sort()
-    quantiles = counts.take(
-        [round(level * (counts.shape[2] - 1)) for level in BANDS.values()], axis=2
-    ).astype(float)
-    quantiles[-1] /= point.infections_per_count
-    quantiles[np.isinf(quantiles)] = np.nan
-    halved = quantiles.astype(np.float32)  # which holds a town's counts exactly, in half the memory
-    return dict(
-        zip(names, halved if np.array_equal(halved, quantiles, equal_nan=True) else quantiles, strict=True)
-    )
+    quantiles = counts.take([round(level * (counts.shape[2] - 1)) for level in BANDS.values()], axis=2)
+    if quantiles.dtype != np.float32 or point.infections_per_count != 1:
+        quantiles = quantiles.astype(float)
+        quantiles[-1] /= point.infections_per_count
+        quantiles[np.isinf(quantiles)] = np.nan
+        halved = quantiles.astype(np.float32)  # which holds a town's counts exactly, in half the memory
+        quantiles = halved if np.array_equal(halved, quantiles, equal_nan=True) else quantiles
+    return dict(zip(names, quantiles, strict=True))
 
 
 def share_rising(paths: Paths, shown: slice) -> float:
     """Of the runs. One rises if some week exceeds its first by more than chance would."""
-    running = paths.onsets_so_far()[shown.start : shown.stop + 1]
+    running = paths.ever_infectious[shown.start : shown.stop + 1]
     weeks = running[7:] - running[:-7]
     first, highest = weeks[0] / paths.infections_per_count, weeks.max(axis=0) / paths.infections_per_count
     return np.count_nonzero(highest > first + _CHANCE_SDS * np.sqrt(first + 1)) / len(first)

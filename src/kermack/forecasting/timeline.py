@@ -9,6 +9,7 @@ from kermack.data.calendar import A_SATURDAY
 
 LEVELS = np.round([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99], 3)
 MEDIAN = len(LEVELS) // 2  # its place among them
+RANGE_LEVELS = np.searchsorted(LEVELS, [0.025, 0.5, 0.975])  # and those of the 95% range, with the median
 
 Weekly = dict[tuple[str, str], Floats]  # by region and series: (horizon, level)
 

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from kermack._types import Floats, Ints
 from kermack.engines.compiler.jit import engine, routine
-from kermack.report.tables import as_text, csv_bytes, needs_quotes
+from kermack.report.tables import LARGEST_WHOLE, as_text, csv_bytes, needs_quotes
 
 _Bytes: TypeAlias = NDArray[np.uint8]
-_DECIMALS, _LARGEST_WHOLE = 6, 2.0**53
+_DECIMALS = 6
 _UNIT, _TEN = np.uint64(10**_DECIMALS), np.uint64(10)
 _LARGEST_SPELLED = 1e9  # past fifteen digits, a float's shortest spelling may be another
 _WIDEST_NUMBER = len("-1000000000.000000,")
@@ -33,7 +33,7 @@ def rounded_csv(table: pd.DataFrame, header: bool) -> bytes:
 
 def _short(column: Floats) -> np.ndarray:
     """Whole numbers are quicker to write. Adding zero takes the sign from a negative one."""
-    is_whole = (column == np.rint(column)).all() and np.abs(column).max() < _LARGEST_WHOLE
+    is_whole = (column == np.rint(column)).all() and np.abs(column).max() < LARGEST_WHOLE
     return column.astype(np.int64) if is_whole else column.round(_DECIMALS) + 0.0
 
 

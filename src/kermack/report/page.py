@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import math
 import subprocess
 import sys
 import threading
@@ -24,7 +23,6 @@ from kermack.text.errors import InputError
 from kermack.text.languages import Language
 
 _as_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
-_LARGEST_WHOLE = 2.0**53
 _ENTRY = "window.vegaEmbed = vegaEmbed;"
 _bundling = threading.Lock()
 
@@ -35,7 +33,6 @@ class ChartStore:
     def __init__(self) -> None:
         self._specs: list[Spec] = []
         self._charts: list[str] = []
-        self._cells = _Cells()
 
     def add(self, chart: Chart) -> int:
         self._charts.append(self._entry(chart))
@@ -47,16 +44,14 @@ class ChartStore:
 
     def rescaled(self, chart: Chart) -> Markup:
         """The same without its rows, for a chart that shares them with the one before it."""
-        return Markup(f'{{"spec":{self._number(chart.spec)},"top":{_top(chart)}}}')
+        return Markup(_as_json({"spec": self._number(chart.spec), "top": _top(chart)}))
 
     def json(self) -> Markup:
         return _in_script(f'{{"specs":{_as_json(self._specs)},"charts":[{",".join(self._charts)}]}}')
 
     def _entry(self, chart: Chart) -> str:
-        cell = self._cells.__getitem__
-        rows = ",".join([f"{cell(name)}:[{','.join(map(cell, own))}]" for name, own in chart.rows.items()])
-        titles = f'"title":{_as_json(chart.title)},"subtitle":{_as_json(chart.subtitle)}'
-        return f'{{"spec":{self._number(chart.spec)},"rows":{{{rows}}},"top":{_top(chart)},{titles}}}'
+        entry = {"spec": self._number(chart.spec), "rows": chart.rows, "top": _top(chart)}
+        return _as_json(entry | {"title": chart.title, "subtitle": chart.subtitle})
 
     def _number(self, spec: Spec) -> int:
         for number, own in enumerate(self._specs):
@@ -67,29 +62,8 @@ class ChartStore:
         return self._specs.index(spec)
 
 
-class _Cells(dict[object, str]):
-    """Each value as JSON. Rows keep three digits, so the charts of thousands of places share most of theirs."""
-
-    def __missing__(self, value: object) -> str:
-        if isinstance(value, float):
-            text = (
-                str(int(value))
-                if value.is_integer() and abs(value) < _LARGEST_WHOLE
-                else _float_as_json(value)
-            )
-        else:
-            text = _as_json(value)
-        self[value] = text
-        return text
-
-
-def _float_as_json(value: float) -> str:
-    """The encoder takes ten times as long to give the same, and is left only what it refuses."""
-    return repr(float(value)) if math.isfinite(value) else _as_json(value)
-
-
-def _top(chart: Chart) -> str:
-    return _float_as_json(float(f"{chart.top:.6g}"))
+def _top(chart: Chart) -> float:
+    return float(f"{chart.top:.6g}")
 
 
 def _in_script(text: str) -> Markup:
@@ -100,7 +74,12 @@ class _PlainCalls(CodeGenerator):
     """Jinja asks at every call whether the function wants the template's context. None of ours does."""
 
     def visit_Call(self, node: nodes.Call, frame: Frame, forward_caller: bool = False) -> None:  # noqa: N802
-        if forward_caller or node.dyn_args or node.dyn_kwargs or any(iskeyword(own.key) for own in node.kwargs):
+        if (
+            forward_caller
+            or node.dyn_args
+            or node.dyn_kwargs
+            or any(iskeyword(own.key) for own in node.kwargs)
+        ):
             return super().visit_Call(node, frame, forward_caller=forward_caller)
         self.visit(node.node, frame)
         self.write("(")

@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,7 @@ class Resumed:
     """
 
     def __init__(self) -> None:
-        self.parts, self._software, self._is_held = 0, _software_digest(), False
+        self.parts, self._is_held = 0, False
         # Parts are pickles, so they stay in the user's own cache, and never in a folder of results that is passed around.
         self._folder, self._used = cache_folder() / "unfinished", set[Path]()
 
@@ -50,6 +51,10 @@ class Resumed:
     def hold(self) -> None:
         """Keep the parts after the block too, since its work was stopped early and gave what it had."""
         self._is_held = True
+
+    @cached_property
+    def _software(self) -> str:
+        return _software_digest()
 
     def _path(self, key: object) -> Path:
         path = self._folder / hashlib.sha256(repr((self._software, key)).encode()).hexdigest()

@@ -1,7 +1,7 @@
 """English and Brazilian Portuguese: sentences, numbers and dates."""
 
 import datetime
-from functools import cache
+from functools import cache, lru_cache
 from importlib import resources
 from typing import Any
 
@@ -25,13 +25,18 @@ class Language(Wording):
         return template if self.code == "en" else translations(self.code).get(template, template)
 
     def number(self, value: Any, spec: str = "") -> str:
-        text = super().number(value, spec)
+        text = format(value, spec) if spec else super().number(value)
         return text if self.code == "en" else text.translate(self._marks)
 
     def format_field(self, value: Any, format_spec: str) -> str:
         if isinstance(value, datetime.date):
-            return dates.format_date(value, "d MMM y" if self.code == "en" else "dd/MM/y", self.locale)
+            return _date_text(value, self.code)
         return super().format_field(value, format_spec)
+
+
+@lru_cache(maxsize=4096)
+def _date_text(date: datetime.date, code: str) -> str:
+    return dates.format_date(date, "d MMM y" if code == "en" else "dd/MM/y", LOCALES[code])
 
 
 @cache

@@ -70,11 +70,13 @@ class Wording(string.Formatter):
     def format_field(self, value: Any, format_spec: str) -> str:
         if isinstance(value, str):  # first, since asking whether it is a `Real` takes long
             return without_credentials(format(value, format_spec))
+        if isinstance(value, (float, int)):
+            return self.number(value, format_spec)
         if isinstance(value, Message):
             return self.say(value)
         if isinstance(value, list):
             return ", ".join(self.format_field(item, format_spec) for item in value)
-        if isinstance(value, (float, int, Real)):
+        if isinstance(value, Real):
             return self.number(value, format_spec)
         return without_credentials(format(value, format_spec))
 

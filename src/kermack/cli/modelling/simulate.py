@@ -58,6 +58,8 @@ def simulate(
 ) -> None:
     """Run a model, and write or draw its compartments and flows over time."""
     import kermack
+    from kermack.engines.results.result import columns_of
+    from kermack.report.tables import csv_of_arrays
 
     output.protect_input(model, out, plot)
     loaded = with_regions_of(posterior, load(model, settings))
@@ -98,7 +100,7 @@ def simulate(
     if not isinstance(result, kermack.Simulation):
         return output.write_table(result.table, out)
     if out or not plot:
-        output.write_table(result.to_frame(), out)
+        output.write_csv(csv_of_arrays(columns_of(result)), out)
     if plot:
         kermack.plot(result, plot, show=shown, phase=phase, log=log, lang=lang)
         output.wrote(plot)

@@ -42,7 +42,9 @@ class Column:
         numbers: dict[str, int] = {}
         trimmed = [numbers.setdefault(trim(text), len(numbers)) for text in encoded.dictionary.to_pylist()]
         codes = encoded.indices.to_numpy()
-        return list(numbers), codes.copy() if len(numbers) == len(trimmed) else np.array(trimmed, np.int32)[codes]
+        return list(numbers), codes.copy() if len(numbers) == len(trimmed) else np.array(trimmed, np.int32)[
+            codes
+        ]
 
     @property
     def texts(self) -> list[str]:
@@ -183,7 +185,9 @@ def _split_regular(parts: Outline) -> tuple[tuple[Any, ...], Ints] | None:
     if parts.separator == " " or text.startswith(b"#", first, end):
         return None
     # One byte is found many times faster than two.
-    if any(parts.holds(rare) and parts.holds(before + rare) for before, rare in ((b" ", b'"'), (b"\n", b"#"))):
+    if any(
+        parts.holds(rare) and parts.holds(before + rare) for before, rare in ((b" ", b'"'), (b"\n", b"#"))
+    ):
         return None
     names, has_quotes = [str(index) for index in range(len(parts.header))], parts.holds(b'"')
     try:

@@ -63,7 +63,7 @@ def missing_as_zero(reports: Reports) -> None:
 def share_accumulated(reports: Reports) -> None:
     """Zeros that the counts on both sides make implausible were a pause in reporting, as at a weekend."""
     counts = reports.counts
-    if counts.all() or counts.max() <= _TOO_MANY_TO_MISS:
+    if not (counts[1:][counts[:-1] == 0] > _TOO_MANY_TO_MISS).any():  # no report is large enough to share
         return
     start, end = runs_of(counts == 0).T
     start, end = start[end < len(counts)], end[end < len(counts)]

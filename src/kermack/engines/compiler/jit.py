@@ -165,7 +165,7 @@ def own_zeros(shape: int | Sequence[int], dtype: Any = np.float64) -> Any:
     """Zeros on cache lines of their own. Two threads that write to one line take turns, and a vector across two is slow."""
     size = math.prod([shape] if isinstance(shape, int | np.integer) else shape) * np.dtype(dtype).itemsize
     room = np.zeros(size + 3 * _LINE, np.uint8)
-    start = 2 * _LINE - room.ctypes.data % _LINE
+    start = 2 * _LINE - ctypes.addressof(ctypes.c_char.from_buffer(room)) % _LINE
     return room[start : start + size].view(dtype).reshape(shape)
 
 

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from kermack._types import Floats
 from kermack.engines.batch import Batch
@@ -22,6 +21,7 @@ from kermack.text.errors import InputError, suggestion
 from kermack.text.messages import Note
 
 if TYPE_CHECKING:
+    import pandas as pd  # which `analyse` does without
     import xarray as xr
 
     from kermack.report.charts.figure import Figure
@@ -80,8 +80,10 @@ class Simulation:
         return xr.Dataset(variables, coordinates, {"model": self.model.name, "engine": self.engine})
 
     @property
-    def draws(self) -> pd.DataFrame:
+    def draws(self) -> "pd.DataFrame":
         """The values that were drawn or given for each run."""
+        import pandas as pd
+
         given = system_of(self.model).given
         drawn = {
             name: array for name, array in self._batch.values.items() if array is not given[name].typical
@@ -106,7 +108,7 @@ class Simulation:
             return along_runs(self, output.overall, output.uses_flows)
         return array.reshape(*array.shape[:2], -1).sum(axis=2) if axes else array
 
-    def peak(self, of: str = "I") -> pd.DataFrame:
+    def peak(self, of: str = "I") -> "pd.DataFrame":
         """The highest value in each run. For the ODE it is located between rows, and otherwise at a row.
 
         Args:
@@ -116,14 +118,11 @@ class Simulation:
         Returns:
             A row for each run, with the peak's `time` and `size`.
         """
-        if self._is_by_rows(of):
-            values = self.total(of)
-            columns = {"time": self.times[values.argmax(axis=1)], "size": values.max(axis=1).astype(float)}
-            return pd.DataFrame(columns, pd.Index(self._numbers, name="run"))
-        found = landmarks.peaks(self._batch, landmarks.weights_of(self.model, of), is_dense(self))
-        return pd.DataFrame(found, pd.Index(self._numbers, name="run"), ["time", "size"])
+        import pandas as pd
 
-    def crossings(self, of: str, level: float) -> pd.DataFrame:
+        return pd.DataFrame(peaks_of(self, of), pd.Index(self._numbers, name="run"), ["time", "size"])
+
+    def crossings(self, of: str, level: float) -> "pd.DataFrame":
         """When a quantity passes a level. For the ODE that is located between rows, and otherwise at a row.
 
         Args:
@@ -133,6 +132,8 @@ class Simulation:
         Returns:
             A row for each passage, with its `run`, its `time` and whether it is `rising`.
         """
+        import pandas as pd
+
         if self._is_by_rows(of):
             above = self.total(of) > level
             runs, rows = np.nonzero(np.diff(above, axis=1))
@@ -145,21 +146,16 @@ class Simulation:
         found = landmarks.crossings(self._batch, landmarks.weights_of(self.model, of), level, is_dense(self))
         return pd.DataFrame(found, columns=["run", "time", "rising"])
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_frame(self) -> "pd.DataFrame":
         """The runs as one table.
 
         Returns:
             A row for each run and time. The columns are `run`, `time`, each compartment, flow, event and output
             for all strata together, then each of their levels, and last `date` if the model has a `start`.
         """
-        columns = {
-            "run": np.repeat(self._numbers, len(self.times)),
-            "time": np.tile(self.times, self.runs),
-        }
-        apart = [name for name, output in system_of(self.model).outputs.items() if output.overall is None]
-        columns |= {name: self.total(name).ravel() for name in self._arrays if name not in apart}
-        dates = {} if self._dates is None else {"date": np.tile(self._dates, self.runs)}
-        return pd.DataFrame(columns | dict(self._by_stratum()) | dates)
+        import pandas as pd
+
+        return pd.DataFrame(columns_of(self))
 
     def plot(
         self,
@@ -257,6 +253,28 @@ def batch_of(run: Simulation) -> Batch:
 def arrays_of(run: Simulation) -> dict[str, tuple[Axes, np.ndarray]]:
     """Each compartment and flow as (run, time, strata), without the cost of importing xarray."""
     return run._arrays
+
+
+def columns_of(result: Simulation) -> dict[str, np.ndarray]:
+    """Those of `to_frame`."""
+    columns = {
+        "run": np.repeat(result._numbers, len(result.times)),
+        "time": np.tile(result.times, result.runs),
+    }
+    apart = [name for name, output in system_of(result.model).outputs.items() if output.overall is None]
+    columns |= {name: result.total(name).ravel() for name in result._arrays if name not in apart}
+    dates = {} if result._dates is None else {"date": np.tile(result._dates, result.runs)}
+    return columns | dict(result._by_stratum()) | dates
+
+
+def peaks_of(result: Simulation, of: str) -> Floats:
+    """(run, time or size)."""
+    if result._is_by_rows(of):
+        values = result.total(of)
+        return np.column_stack([result.times[values.argmax(axis=1)], values.max(axis=1)]).astype(float)
+    return np.asarray(
+        landmarks.peaks(result._batch, landmarks.weights_of(result.model, of), is_dense(result))
+    )
 
 
 def is_dense(run: Simulation) -> bool:

@@ -10,10 +10,11 @@ from scipy import special
 
 from kermack._types import Floats
 from kermack.data.incidence import SERIES_NAMES
-from kermack.distributions import Z_95, derive_seed, generator, uniforms
+from kermack.distributions import Z_95, derive_seed, generator, uniforms_of_each
 from kermack.forecasting.members.seir_steps import ONSETS, E, I, R, S, seir_steps
 from kermack.forecasting.members.starting_point import StartingPoint
 from kermack.forecasting.settings import SEIR_METHODS, Interval
+from kermack.runtime.caching import cached_property
 from kermack.runtime.grouping import in_groups
 from kermack.situation.rt.cori import Gamma
 from kermack.situation.rt.noise import NOISE_DAYS, weekly_noise
@@ -50,9 +51,14 @@ class Paths:
 
     def onsets_so_far(self) -> Floats:
         """(day, run), from day 0."""
-        found = np.zeros((self.counts.shape[1] + 1, self.counts.shape[2]))
+        return self.ever_infectious - self.ever_infectious[0]
+
+    @cached_property
+    def ever_infectious(self) -> Floats:
+        """(day, run), from day 0: I and R together."""
+        found = np.empty((self.counts.shape[1] + 1, self.counts.shape[2]))
+        np.add(self.start.state[:, I], self.start.state[:, R], out=found[0])
         np.add(self.counts[I], self.counts[R], out=found[1:])
-        found[1:] -= self.start.state[:, I] + self.start.state[:, R]
         return found
 
 
@@ -164,8 +170,9 @@ def _last_week(point: StartingPoint, noise: float) -> Gamma:
 
 
 def _uniforms(points: Sequence[StartingPoint], purpose: str) -> Floats:
-    return np.array(
-        [uniforms(own.settings.runs, own.settings.seed, own.region, own.series, purpose) for own in points]
+    settings = points[0].settings
+    return uniforms_of_each(
+        settings.runs, settings.seed, [(own.region, own.series, purpose) for own in points]
     )
 
 

@@ -185,9 +185,7 @@ def _chances(block: Block, threshold: float) -> Floats:
         (_highest(weeks)[:, None] == np.arange(weeks.shape[1])[:, None]).mean(axis=2),
         np.where(np.isnan(threshold), np.nan, (highest_yet > threshold).mean(axis=2)),
     ]
-    return np.dstack(
-        [*chances, quantiles_of(totals, levels), quantiles_of(highest_yet, levels)]
-    )
+    return np.dstack([*chances, quantiles_of(totals, levels), quantiles_of(highest_yet, levels)])
 
 
 def _highest(weeks: Floats) -> Ints:

@@ -12,7 +12,7 @@ from kermack.forecasting.paths.joint import Paths
 from kermack.forecasting.paths.sums import quantiles_of
 from kermack.forecasting.places.areas import Areas
 from kermack.forecasting.region import RegionForecast, rts_of
-from kermack.forecasting.timeline import LEVELS
+from kermack.forecasting.timeline import LEVELS, RANGE_LEVELS
 from kermack.situation.attention import AttentionRule
 from kermack.situation.nowcast.completion import bands_of
 from kermack.situation.nowcast.unsettled import NEARLY_ALL, Unsettled
@@ -24,7 +24,6 @@ from kermack.text.messages import Message, Note
 
 HORIZON = 4  # the week that a place's sentence looks ahead to
 _WEEKS_KEPT = 53
-_RANGE = [list(LEVELS).index(level) for level in (0.025, 0.5, 0.975)]
 
 
 class Standings:
@@ -63,15 +62,16 @@ class Standings:
         rows, spacing = self.areas.rows(place), self._observed.data.spacing
         (days, counts), late = reported_rows(rows, series), self.unsettled(place, series)
         last_day = int(days[-1])
-        ends = last_day - 7 * np.arange(min(_WEEKS_KEPT, (last_day - daily.first_day) // 7 + 1))[::-1]
-        ends = ends[(ends >= daily.first_day + 6) | (ends == last_day)]
+        count = min(_WEEKS_KEPT, max(1, (last_day - daily.first_day + 1) // 7))
+        ends = np.arange(last_day - 7 * (count - 1), last_day + 1, 7)
         final = week_totals(daily, ends)
         if (
             last_day - daily.last_day < 7
         ):  # where the last days were left out, the latest seven stand for them
             final[-1] = max(0.0, daily.counts[-7:].sum())
-        since = days.searchsorted(ends[0] - 6)
-        sums = np.bincount((days[since:] - (ends[0] - 6)) // 7, counts[since:], len(ends))
+        first_day = last_day - 7 * count + 1
+        since = days.searchsorted(first_day)
+        sums = np.bincount((days[since:] - first_day) // 7, counts[since:], count)
         reported = np.maximum(sums, 0.0).round() if 7 % spacing == 0 else final.round()
         weeks = Weeks(ends, reported, final, *np.full((2, len(ends)), np.nan))
         if doubts.unsettled and doubts.unsettled.period == 7 and doubts.unsettled.last_day == last_day:
@@ -87,7 +87,8 @@ class Standings:
         if not self._observed.data.calendar.dated:
             return None
         daily = self.areas.counts(place, self._observed.main).daily
-        return usual_range(daily.since(self._first_day), ends, self.rule.usual_limit)
+        daily = daily.since(self._first_day) if daily.first_day < self._first_day else daily
+        return usual_range(daily, ends, self.rule.usual_limit)
 
     @cached_property
     def _first_day(self) -> int:
@@ -123,7 +124,7 @@ class Standings:
             usual=usual and Range(int(weeks.ends[-1]), *(float(limit[0]) for limit in usual[:3])),
             ahead=Range(
                 int(observed.timeline.week_ends[horizon]),
-                *forecast.weekly[observed.main][horizon, _RANGE].tolist(),
+                *forecast.weekly[observed.main][horizon, RANGE_LEVELS].tolist(),
             ),
             others={
                 series: float(self.weeks(place, series).final[-1].round())
@@ -181,7 +182,7 @@ def _doubt(rt: RegionRt | None, daily: Daily, weeks: Weeks) -> str | None:
 
 
 def _legible_rt(rt: RegionRt, weeks: Weeks, min_cases: float) -> Range | None:
-    if not rt.legible(min_cases)[rt.current] or weeks.final[-1] < min_cases:
+    if weeks.final[-1] < min_cases or not rt.legible(min_cases, rt.current):
         return None
     latest = rt.latest
     return Range(

@@ -57,7 +57,7 @@ class Projected(NamedTuple):
     scenario: Floats  # as `drawn_scenario` gives it
 
 
-def named_levels(quantiles: Floats) -> dict[str, Floats]:
+def _named_levels(quantiles: Floats) -> dict[str, Floats]:
     return {name: quantiles[..., column] for name, column in _BAND_COLUMNS.items()}
 
 
@@ -90,7 +90,10 @@ class ForecastCharts:
 
     def _weekly_alike(self, series: str, places: list[Weekly]) -> list[Chart]:
         past, ahead = _stacked(own.weeks for own in places), len(places[0].quantiles)
-        fan, ends = named_levels(np.array([own.quantiles for own in places])), self._timeline.week_ends[:ahead]
+        fan, ends = (
+            _named_levels(np.array([own.quantiles for own in places])),
+            self._timeline.week_ends[:ahead],
+        )
         late, is_cut = np.isfinite(past.high), np.isnan(past.final)
         bars = {"x": past.ends, "count": np.where(late, np.minimum(past.reported, past.final), past.final)}
         if late.any():
@@ -267,7 +270,12 @@ def _start_of_fan(past: Weeks) -> dict[str, np.ndarray]:
     is_known = np.isfinite(past.final)
     week = is_known.shape[1] - 1 - is_known[:, ::-1].argmax(axis=1, keepdims=True)
     ends, _, final, low, high = (np.take_along_axis(own, week[:, : int(is_known.any())], 1) for own in past)
-    return {"x": ends, **dict.fromkeys(BANDS, final), "q025": np.fmin(low, final), "q975": np.fmax(high, final)}
+    return {
+        "x": ends,
+        **dict.fromkeys(BANDS, final),
+        "q025": np.fmin(low, final),
+        "q975": np.fmax(high, final),
+    }
 
 
 def _highest(*values: Floats) -> Floats:

@@ -32,7 +32,9 @@ class PlaceCharts:
         standings, standing = self._standings, self._standings[place]
         if series != self._main or standing.weeks is None:
             return Weekly(standings.weeks(place, series), quantiles, None)
-        usual = standing.usual and standings.usual(place, self._charts.weekly_ends(standing.weeks, len(quantiles)))
+        usual = standing.usual and standings.usual(
+            place, self._charts.weekly_ends(standing.weeks, len(quantiles))
+        )
         return Weekly(standing.weeks, quantiles, usual or None)
 
     @cached_property

@@ -4,15 +4,16 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial
-from itertools import islice
+from itertools import islice, starmap
 
 import numpy as np
 
 from kermack.data.incidence import SERIES_NAMES, main_series
 from kermack.forecasting.region import RegionForecast
 from kermack.forecasting.run import Forecast, workings_of
+from kermack.forecasting.timeline import RANGE_LEVELS
 from kermack.report.bulletin import sentences
-from kermack.report.bulletin.forecast_charts import MIDDLE, NEAR_WEEKS, ForecastCharts, named_levels
+from kermack.report.bulletin.forecast_charts import MIDDLE, NEAR_WEEKS, ForecastCharts
 from kermack.report.bulletin.place_charts import PlaceCharts
 from kermack.report.charts.specifications import Chart
 from kermack.runtime.caching import cached_property
@@ -65,7 +66,9 @@ class Views:
         return self._charts_from(number - number % _CHARTED_AT_ONCE)
 
     def _chart(self, first: int) -> PlaceCharts:
-        return PlaceCharts(self._charts, self.standings, islice(self.numbers, first, first + _CHARTED_AT_ONCE))
+        return PlaceCharts(
+            self._charts, self.standings, islice(self.numbers, first, first + _CHARTED_AT_ONCE)
+        )
 
     @cached_property
     def facts(self) -> list[str]:
@@ -213,23 +216,19 @@ class RegionView:
         """The last weeks as the points of a small SVG line, on a scale of its own from zero."""
         if self.standing.weeks is None:
             return ""
-        counts = self.standing.weeks.final[-_CURVE_WEEKS:]
-        heights = _CURVE_HEIGHT * (1 - counts / np.fmax.reduce(counts, initial=10))
+        counts = enumerate(self.standing.weeks.final[-_CURVE_WEEKS:].tolist()[::-1], 1)
+        known = [(_CURVE_WEEKS - back, count) for back, count in counts if math.isfinite(count)][::-1]
+        top = max([10, *(count for _, count in known)])
         return " ".join(
-            f"{_CURVE_STEP * week},{height:.0f}"
-            for week, height in enumerate(heights.tolist(), _CURVE_WEEKS - len(counts))
-            if math.isfinite(height)
+            [f"{_CURVE_STEP * week},{_CURVE_HEIGHT * (1 - count / top):.0f}" for week, count in known]
         )
 
     @cached_property
     def weeks(self) -> dict[str, list[Cell]]:
         """The forecast of each series, for each week."""
-        found = {series: named_levels(own) for series, own in self._region.weekly.items()}
         return {
-            series: list(
-                map(self._views.range_cell, *(own[name].tolist() for name in ("q025", "median", "q975")))
-            )
-            for series, own in found.items()
+            series: list(starmap(self._views.range_cell, own[:, RANGE_LEVELS].tolist()))
+            for series, own in self._region.weekly.items()
         }
 
     @property
@@ -263,7 +262,7 @@ class RegionView:
     def late_weeks(self) -> list[tuple[str, Cell, Cell, Cell]]:
         """For the last few weeks: each one's end, what was reported, what is to come, and the final count."""
         say, weeks, rows = self._say, self.standing.weeks, []
-        if weeks is None or np.isnan(weeks.high).all():
+        if weeks is None or all(map(math.isnan, weeks.high.tolist())):
             return []
         for end, reported, final, low, high in list(zip(*weeks, strict=True))[-_LATE_WEEKS_SHOWN:]:
             limits = np.array([low, final, high])

@@ -10,6 +10,7 @@ from babel import dates
 
 from kermack._types import Floats
 from kermack.data.calendar import Calendar
+from kermack.report.tables import LARGEST_WHOLE
 from kermack.text.languages import Language
 
 Spec = dict[str, Any]
@@ -52,9 +53,11 @@ def columns_of_each(calendar: Calendar, charts: int, *parts: Mapping[str, Any]) 
             if name in part:
                 stacked[:, row, first:end] = part[name]
         first = end
-    times = (days * (_MILLISECONDS_PER_DAY if calendar.dated else 1)).tolist()
+    days = days * (_MILLISECONDS_PER_DAY if calendar.dated else 1)
+    times = (days.astype(np.int64) if (days % 1 == 0).all() else days).tolist()
     return [
-        {"x": x, **dict(zip(names, own, strict=True))} for x, own in zip(times, _compact(stacked), strict=True)
+        {"x": x, **dict(zip(names, own, strict=True))}
+        for x, own in zip(times, _compact(stacked), strict=True)
     ]
 
 
@@ -64,7 +67,11 @@ def _compact(values: Floats) -> list[list[list[float | None]]]:
     known = values[is_known]
     digits = np.log10(np.clip(np.abs(known), 1e-20, 100))
     factors = _POWERS_OF_TEN.take(2 - np.floor(digits).astype(np.intp))
-    found[is_known] = np.rint(known * factors) / factors
+    rounded = np.rint(known * factors) / factors
+    is_whole = (rounded == np.rint(rounded)) & (np.abs(rounded) < LARGEST_WHOLE)
+    places = np.flatnonzero(is_known)
+    found.ravel()[places[is_whole]] = rounded[is_whole].astype(np.int64)  # which JSON writes with no ".0"
+    found.ravel()[places[~is_whole]] = rounded[~is_whole]
     return list(found.tolist())
 
 

@@ -40,16 +40,15 @@ class RegionRt:
         centre = np.log(self._sound_median())
         return LogR(self.columns["date"], centre, (np.log(self.columns["noisy_q975"]) - centre) / Z_95)
 
-    def legible(self, few_cases: float) -> Bools:
+    def legible(self, few_cases: float, days: int | slice = slice(None)) -> Bools:
         """Where a reader may be shown it. R is cases over their infectors, and neither may be a handful."""
-        return np.asarray(self.weekly_cases / np.maximum(self._sound_median(), 1) >= few_cases)
+        return np.asarray(self.weekly_cases[days] / np.maximum(self._sound_median(days), 1) >= few_cases)
 
-    def _sound_median(self) -> Floats:
+    def _sound_median(self, days: int | slice = slice(None)) -> Floats:
         """NaN except where it is sound, or only extrapolated."""
-        flags = self.columns["flags"]
-        return np.where(
-            (flags == 0) | (flags == self.flag_names.index("partial")), self.columns["median"], np.nan
-        )
+        flags = self.columns["flags"][days]
+        is_sound = (flags == 0) | (flags == self.flag_names.index("partial"))
+        return np.where(is_sound, self.columns["median"][days], np.nan)
 
 
 class Doubts(NamedTuple):

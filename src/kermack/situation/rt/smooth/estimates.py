@@ -49,10 +49,13 @@ def _of_one_length(
     counts = np.array([own.daily.counts for own in subjects])
     imported, count = np.array([own.daily.imported for own in subjects]), counts.shape[1]
     local, has_imports = _smoothed(subjects, settings, delay), np.asarray(imported.any(axis=1))
-    for row, own in enumerate(subjects):
-        if own.area and not has_imports[row]:  # an area's imports can differ
-            alone = LogR._make(values[row] for values in local)
-            _, local.centre[row], local.sd[row] = pooled_with(alone, own.area.log_r, settings.cori.interval)
+    # An area's imports can differ.
+    areas = {row: own.area.log_r for row, own in enumerate(subjects) if own.area and not has_imports[row]}
+    if pooled := list(areas):
+        alone = LogR._make(values[pooled] for values in local)
+        _, local.centre[pooled], local.sd[pooled] = pooled_with(
+            alone, list(areas.values()), settings.cori.interval
+        )
     summary = growth = _lognormal(local)
     if has_imports.any():  # the trend is of all cases
         as_local = [

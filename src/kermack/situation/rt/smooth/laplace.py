@@ -148,7 +148,9 @@ class Posterior:
     def _distinct_reports(self) -> tuple[Ints, Floats, Floats, Ints]:
         """Their series, count and days, and how often they occur. A small town has only a few."""
         order = np.argsort(self.series.counts + self.series.covered / 2**10, kind="stable")
-        counts, covered = (np.take_along_axis(own, order, 1) for own in (self.series.counts, self.series.covered))
+        counts, covered = (
+            np.take_along_axis(own, order, 1) for own in (self.series.counts, self.series.covered)
+        )
         is_new = np.ones(counts.shape, bool)
         is_new[:, 1:] = (counts[:, 1:] != counts[:, :-1]) | (covered[:, 1:] != covered[:, :-1])
         times, is_report = np.diff(np.flatnonzero(is_new), append=is_new.size), covered[is_new] > 0
