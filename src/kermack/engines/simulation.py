@@ -1,5 +1,6 @@
 """`simulate`: one entry point for every engine."""
 
+import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -174,19 +175,31 @@ def _run_in_batches(
     at_once, found, warnings = threads or available_threads(), {}, []
     size = _runs_per_batch(everything, engine, at_once)
 
-    def run(first: int, watch: Floats) -> None:
-        found[first] = ENGINES[engine].run(replace(everything.part(first, first + size), watch=watch))
+    def run(first: int, end: int, watch: Floats) -> None:
+        found[first] = ENGINES[engine].run(replace(everything.part(first, end), watch=watch))
 
-    tasks: list[Callable[[Floats], None]] = [
-        partial(run, first) for first in range(0, len(everything.states), size)
-    ]
-    is_beside = 1 < at_once < len(tasks)
+    runs = len(everything.states)
+    is_beside = 1 < at_once < math.ceil(runs / size)
+    firsts = _firsts_around_check(runs, size, at_once) if check and is_beside else range(0, runs, size)
+    tasks: list[Callable[[Floats], None]] = [partial(run, *own) for own in itertools.pairwise([*firsts, runs])]
     if check and is_beside:  # not before a batch has finished, so that the runs name a faulty rate
         tasks.insert(at_once, lambda watch: warnings.extend(check(watch)))
     watched(lambda index, watch: tasks[index](watch), len(tasks), threads, progress, everything.until)
     if check and not is_beside:
         warnings = check(None)
     return Findings.merged([found[first] for first in sorted(found)]), warnings
+
+
+def _firsts_around_check(runs: int, size: int, threads: int) -> list[int]:
+    """The first run of each batch. A thread that ended one during the check would wait for the GIL.
+
+    So the thread that will check begins with a short batch, and the others with long ones. Short ones then even
+    out the end.
+    """
+    short = min(size, -(-size // (4 * LANES)) * LANES)
+    long = max(short, min(2 * size, runs // threads // LANES * LANES))
+    firsts = [0, *range(short, short + (threads - 1) * long + 1, long)]
+    return [first for first in (*firsts, *range(firsts[-1] + short, runs, short)) if first < runs]
 
 
 def _without_start(batch: Batch) -> Batch:

@@ -32,6 +32,7 @@ _VECTOR = 8  # the most numbers that one instruction takes
 
 _FROM_PYTHON = ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_void_p] * 3)
 _LINE = 128  # bytes; some processors fetch their 64 in pairs
+_CLEARED_QUICKLY = 2**18  # bytes
 _configuring = threading.Lock()
 
 
@@ -164,9 +165,10 @@ def whole_vectors(lanes: int) -> int:
 def own_zeros(shape: int | Sequence[int], dtype: Any = np.float64) -> Any:
     """Zeros on cache lines of their own. Two threads that write to one line take turns, and a vector across two is slow."""
     size = math.prod([shape] if isinstance(shape, int | np.integer) else shape) * np.dtype(dtype).itemsize
-    room = np.zeros(size + 3 * _LINE, np.uint8)
+    # NumPy lets go of the GIL to clear memory, and getting it back can take far longer than a small array does.
+    room = bytearray(size + 3 * _LINE) if size < _CLEARED_QUICKLY else np.zeros(size + 3 * _LINE, np.uint8).data
     start = 2 * _LINE - ctypes.addressof(ctypes.c_char.from_buffer(room)) % _LINE
-    return room[start : start + size].view(dtype).reshape(shape)
+    return np.ndarray(shape, dtype, room, start)
 
 
 def specialised(compiled: Any, example: tuple[Any, ...]) -> Callable[..., Any]:
