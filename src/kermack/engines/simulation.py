@@ -181,7 +181,9 @@ def _run_in_batches(
     runs = len(everything.states)
     is_beside = 1 < at_once < math.ceil(runs / size)
     firsts = _firsts_around_check(runs, size, at_once) if check and is_beside else range(0, runs, size)
-    tasks: list[Callable[[Floats], None]] = [partial(run, *own) for own in itertools.pairwise([*firsts, runs])]
+    tasks: list[Callable[[Floats], None]] = [
+        partial(run, *own) for own in itertools.pairwise([*firsts, runs])
+    ]
     if check and is_beside:  # not before a batch has finished, so that the runs name a faulty rate
         tasks.insert(at_once, lambda watch: warnings.extend(check(watch)))
     watched(lambda index, watch: tasks[index](watch), len(tasks), threads, progress, everything.until)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -12,7 +13,7 @@ from kermack._types import Progress
 from kermack.data.incidence import Incidence, fingerprint, notes_of_regions
 from kermack.data.reader import Data, as_incidence
 from kermack.forecasting.evaluation.scoring import summarise
-from kermack.forecasting.evaluation.track_record import tracked
+from kermack.forecasting.evaluation.track_record import tracking
 from kermack.forecasting.hub.submission import Submission, submission
 from kermack.forecasting.hub.tasks import read_hub
 from kermack.forecasting.methods import PanelMethods, hub_table
@@ -302,10 +303,11 @@ def forecast(
     observed = Observed(incidence, origin, settings, threads)
     areas = Areas.of_file(incidence, observed)
     panels = PanelMethods(observed)
-    pooled = None if method in SEIR_METHODS else panels.weekly(method, threads)
-    # Before the regions, whose results can then take the memory that it needed.
-    scored = tracked(incidence, panels, threads) if track_record and pooled else None
-    regions, skipped = _forecast_regions(incidence, areas, pooled, threads, progress)
+    is_tracked = track_record and method not in SEIR_METHODS
+    with tracking(incidence, panels, threads) if is_tracked else nullcontext(lambda: None) as track:
+        pooled = None if method in SEIR_METHODS else panels.weekly(method, threads)
+        regions, skipped = _forecast_regions(incidence, areas, pooled, threads, progress)
+        scored = track()
     paths = panels.paths_around(_weekly(regions)) if pooled is None else panels.paths(method)
     if len(regions) > _MANY_REGIONS:
         give_back_memory()

@@ -23,15 +23,17 @@ from kermack.text.errors import InputError
 from kermack.text.languages import Language
 
 _as_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
+_KEY_LENGTH = 12
 _ENTRY = "window.vegaEmbed = vegaEmbed;"
 _bundling = threading.Lock()
 
 
 class ChartStore:
-    """Collects a page's charts. A specification that several share is stored once."""
+    """Collects a page's charts. A specification that several share is stored once, under a digest of its text."""
 
     def __init__(self) -> None:
-        self._specs: list[Spec] = []
+        self.specs: dict[str, str] = {}  # as JSON
+        self._keys: dict[int, tuple[str, Spec]] = {}  # by identity, which lasts while the object is kept
         self._charts: list[str] = []
 
     def add(self, chart: Chart) -> int:
@@ -44,22 +46,22 @@ class ChartStore:
 
     def rescaled(self, chart: Chart) -> Markup:
         """The same without its rows, for a chart that shares them with the one before it."""
-        return Markup(_as_json({"spec": self._number(chart.spec), "top": _top(chart)}))
+        return Markup(_as_json({"spec": self._key(chart.spec), "top": _top(chart)}))
 
     def json(self) -> Markup:
-        return _in_script(f'{{"specs":{_as_json(self._specs)},"charts":[{",".join(self._charts)}]}}')
+        specs = ",".join(f'"{key}":{text}' for key, text in sorted(self.specs.items()))
+        return _in_script(f'{{"specs":{{{specs}}},"charts":[{",".join(self._charts)}]}}')
 
     def _entry(self, chart: Chart) -> str:
-        entry = {"spec": self._number(chart.spec), "rows": chart.rows, "top": _top(chart)}
+        entry = {"spec": self._key(chart.spec), "rows": chart.rows, "top": _top(chart)}
         return _as_json(entry | {"title": chart.title, "subtitle": chart.subtitle})
 
-    def _number(self, spec: Spec) -> int:
-        for number, own in enumerate(self._specs):
-            if own is spec:
-                return number
-        if spec not in self._specs:
-            self._specs.append(spec)
-        return self._specs.index(spec)
+    def _key(self, spec: Spec) -> str:
+        if id(spec) not in self._keys:
+            text = _as_json(spec)
+            key = hashlib.sha256(text.encode()).hexdigest()[:_KEY_LENGTH]
+            self.specs[key], self._keys[id(spec)] = text, (key, spec)
+        return self._keys[id(spec)][0]
 
 
 def _top(chart: Chart) -> float:

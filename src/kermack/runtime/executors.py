@@ -3,7 +3,8 @@
 import os
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
@@ -75,6 +76,17 @@ def map_tasks(
         if pool:
             pool.shutdown(cancel_futures=True)
     return results
+
+
+@contextmanager
+def meanwhile(job: Callable[[], Result]) -> Iterator[Future[Result]]:
+    """Run a job on a thread of its own during the block. It is abandoned if the block ends first."""
+    ended = threading.Event()
+    with ThreadPoolExecutor(1, initializer=ENDED.set, initargs=((*ENDED.get(), ended.is_set),)) as pool:
+        try:
+            yield pool.submit(job)
+        finally:
+            ended.set()
 
 
 def map_anywhere(

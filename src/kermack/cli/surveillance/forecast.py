@@ -1,5 +1,6 @@
 """`kermack forecast`, `kermack repeat` and `kermack demo`."""
 
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -128,7 +129,7 @@ def forecast(
             **rt.arguments(),
         )
         for_hub = result.for_hub(hub, hub_target) if hub else None
-        paths = kermack.save(result, out, lang=lang)
+        paths = _save(result, out, lang, rt.threads)
     if for_hub:
         output.show_notes(for_hub.notes)
         output.write_table(for_hub.table, out / "hub" / for_hub.name)
@@ -146,11 +147,10 @@ def repeat(
 ) -> None:
     """Make an earlier forecast again, exactly."""
     with output.progress_bar("Forecasting") as progress:
-        import kermack
         from kermack.forecasting import record as records
 
         result, lang, notes = records.repeat(record, file, threads, progress)
-        paths = kermack.save(result, out, lang=lang)
+        paths = _save(result, out, lang, threads)
     output.show_notes(notes)
     _show(result, paths, lang)
 
@@ -170,6 +170,14 @@ def demo(out: Folder = Path("demo"), lang: Lang = "en", seed: Seed = 0) -> None:
         result = kermack.forecast(out / FILE_NAME, disease="covid-19", seed=seed, progress=progress)
         paths = kermack.save(result, out, lang=lang)
     _show(result, paths, lang)
+
+
+def _save(result: "Forecast", out: Path, lang: str, threads: int | None) -> list[Path]:
+    import kermack
+    from kermack.runtime.forking import forking_allowed
+
+    with nullcontext() if threads == 1 else forking_allowed():
+        return kermack.save(result, out, lang=lang)
 
 
 def _show(result: "Forecast", paths: list[Path], lang: str, all_notes: bool = False) -> None:

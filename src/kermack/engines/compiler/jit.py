@@ -166,7 +166,9 @@ def own_zeros(shape: int | Sequence[int], dtype: Any = np.float64) -> Any:
     """Zeros on cache lines of their own. Two threads that write to one line take turns, and a vector across two is slow."""
     size = math.prod([shape] if isinstance(shape, int | np.integer) else shape) * np.dtype(dtype).itemsize
     # NumPy lets go of the GIL to clear memory, and getting it back can take far longer than a small array does.
-    room = bytearray(size + 3 * _LINE) if size < _CLEARED_QUICKLY else np.zeros(size + 3 * _LINE, np.uint8).data
+    room = (
+        bytearray(size + 3 * _LINE) if size < _CLEARED_QUICKLY else np.zeros(size + 3 * _LINE, np.uint8).data
+    )
     start = 2 * _LINE - ctypes.addressof(ctypes.c_char.from_buffer(room)) % _LINE
     return np.ndarray(shape, dtype, room, start)
 

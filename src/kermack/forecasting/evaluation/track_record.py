@@ -1,7 +1,9 @@
 """A forecast's track record: the same method, replayed at the last few weekly origins."""
 
 import copy
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +16,7 @@ from kermack.forecasting.methods import PanelMethods
 from kermack.forecasting.observed import MAX_SILENT_DAYS, Observed
 from kermack.forecasting.panel import Panel, reported_weeks, write_days
 from kermack.forecasting.timeline import Timeline
-from kermack.runtime.executors import map_tasks
+from kermack.runtime.executors import abandoned, available_threads, map_tasks, meanwhile
 from kermack.situation.nowcast.completion import complete
 from kermack.text.errors import RegionError
 
@@ -25,6 +27,20 @@ _FULL_REPLAYS = (
 _MANY_REGIONS = 200
 _LOOKAHEAD = 7  # periods: the most that a repair looks beyond what it changes
 _MOST_AT_ONCE = 2  # origins, since each holds a copy of every region's days
+
+
+@contextmanager
+def tracking(
+    data: Incidence, methods: PanelMethods, threads: int | None
+) -> Iterator[Callable[[], pd.DataFrame | None]]:
+    """A way to get `tracked`. A large file's is made during the block, which often leaves a core waiting for the GIL."""
+    observed = methods.observed
+    if threads is None and available_threads() > 1 and _can_rewind(data, observed):
+        with meanwhile(lambda: tracked(data, methods, 1)) as scored:
+            yield scored.result
+    else:  # first, so that the regions' results can take the memory that it needed
+        made = tracked(data, methods, threads) if methods.weekly(observed.settings.method, threads) else None
+        yield lambda: made
 
 
 def tracked(data: Incidence, methods: PanelMethods, threads: int | None) -> pd.DataFrame | None:
@@ -94,10 +110,15 @@ class _Rewinder:
             )
 
     def replay(self, weeks: int, names: list[str]) -> Replay:
+        if abandoned():
+            raise CancelledError
         earlier, today = copy.copy(self._observed), self._observed.timeline
         ends = today.week_ends[:weeks] - 7 * weeks  # the later ones have no outcome yet
         earlier.timeline = Timeline(today.origin - 7 * weeks, today.last_day - 7 * weeks, ends)
-        earlier.settings = replace(earlier.settings, weeks=len(ends))
+        earlier.settings, earlier.ceilings = (
+            replace(earlier.settings, weeks=len(ends)),
+            self._observed.ceilings,
+        )
         panels = {series: self._panel(series, weeks) for series in self._panels}
         methods = PanelMethods(earlier, panels, self._signals)
         return Replay(earlier.timeline, {name: methods.weekly(name) for name in names})

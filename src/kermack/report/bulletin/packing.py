@@ -4,30 +4,45 @@ import base64
 import gzip
 import json
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 from markupsafe import Markup
 
-from kermack.report.bulletin.place_view import RegionView, Views
+from kermack.report.bulletin.place_view import PLACES_AT_ONCE, RegionView, Views
+from kermack.report.page import ChartStore
+from kermack.runtime.forking import map_from_both_ends
 
-_PAGES_IN_A_PACK = 64
 _COMPRESSION = 6
 Macro = Callable[[RegionView], str]
 
 
-def packed_places(views: Views, row: Macro, page: Macro) -> Markup:
+class _Pack(NamedTuple):
+    rows: list[object]
+    pages: str
+    specs: dict[str, str]  # those of `ChartStore`, which another process may have added to
+
+
+def packed_places(views: Views, charts: ChartStore, row: Macro, page: Macro) -> Markup:
     """As JSON. A place's number is its position in the rows and in the pages."""
     places, parents = list(views.places.values()), views.standings.tree.parents
-    rows = [
-        [views.numbers.get(parents.get(own.key, ""), -1), own.name, _orders(own), row(own)] for own in places
-    ]
-    with ThreadPoolExecutor(1) as compressor:  # which can use the other core
-        packs = [
-            compressor.submit(_packed, [page(own) for own in places[first : first + _PAGES_IN_A_PACK]])
-            for first in range(0, len(places), _PAGES_IN_A_PACK)
+
+    def pack_from(first: int) -> _Pack:
+        some = places[first : first + PLACES_AT_ONCE]
+        rows: list[object] = [
+            [views.numbers.get(parents.get(own.key, ""), -1), own.name, _orders(own), row(own)]
+            for own in some
         ]
-        pages = [pack.result() for pack in packs]
-    return Markup(json.dumps({"rows": _packed(rows), "pages": pages, "size": _PAGES_IN_A_PACK}))
+        return _Pack(rows, _packed([page(own) for own in some]), charts.specs)
+
+    firsts = range(0, len(places), PLACES_AT_ONCE)
+    packs = [
+        pack_from(0),
+        *map_from_both_ends(pack_from, firsts[1:]),
+    ]  # the first works out what they all share
+    for pack in packs:
+        charts.specs |= pack.specs
+    rows = _packed([own for pack in packs for own in pack.rows])
+    return Markup(json.dumps({"rows": rows, "pages": [pack.pages for pack in packs], "size": PLACES_AT_ONCE}))
 
 
 def _orders(place: RegionView) -> dict[str, float]:

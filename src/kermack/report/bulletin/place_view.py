@@ -25,7 +25,7 @@ from kermack.text.messages import Note
 _LATE_WEEKS_SHOWN, _CURVE_WEEKS = 4, 12
 _CURVE_STEP, _CURVE_HEIGHT = 6, 20
 _DAILY_CURVES_UP_TO = 100  # places
-_CHARTED_AT_ONCE = 128  # places
+PLACES_AT_ONCE = 64  # whose charts are worked out together, and whose pages are packed together
 
 
 @dataclass(frozen=True)
@@ -63,12 +63,10 @@ class Views:
         self.places = {place: RegionView(self, place) for place in self.numbers}
 
     def charts_around(self, number: int) -> PlaceCharts:
-        return self._charts_from(number - number % _CHARTED_AT_ONCE)
+        return self._charts_from(number - number % PLACES_AT_ONCE)
 
     def _chart(self, first: int) -> PlaceCharts:
-        return PlaceCharts(
-            self._charts, self.standings, islice(self.numbers, first, first + _CHARTED_AT_ONCE)
-        )
+        return PlaceCharts(self._charts, self.standings, islice(self.numbers, first, first + PLACES_AT_ONCE))
 
     @cached_property
     def facts(self) -> list[str]:
