@@ -8,12 +8,10 @@ import pandas as pd
 from kermack._types import Floats
 from kermack.data.calendar import Calendar
 from kermack.distributions import BANDS
-from kermack.forecasting.members.seir import Paths
+from kermack.forecasting.members.seir import Paths, most_followed
 from kermack.forecasting.members.starting_point import StartingPoint
 from kermack.forecasting.settings import COMPARTMENTS
 
-# With no population known, a run is followed until its new cases are this many times those so far, or this many.
-_FOLLOWED_TIMES, _FOLLOWED_CASES = 5, 500
 _CHANCE_SDS = 4
 _EXACT_IN_SINGLE = 2**24
 
@@ -21,20 +19,22 @@ _EXACT_IN_SINGLE = 2**24
 def daily_quantiles(point: StartingPoint, paths: Paths, shown: slice) -> dict[str, Floats]:
     """By variable, (day, level), and NaN where the runs have outgrown any population. It may sort the paths in place."""
     names, counts = [*COMPARTMENTS, f"new_{point.series}"], paths.counts[:, shown]
-    if (
-        point.population is None
-    ):  # a run is void from the day when nothing shows that the place has the people for it
+    if point.population is None:
         names, counts = names[1:], counts[1:]
-        most = max(_FOLLOWED_TIMES * point.daily.total, _FOLLOWED_CASES) * point.infections_per_count
-        np.copyto(counts, np.inf, where=paths.onsets_so_far()[1:][shown] > most)
-    elif point.population <= _EXACT_IN_SINGLE:
+    if (point.population or counts.max()) <= _EXACT_IN_SINGLE:
         counts = counts.astype(np.float32)  # which sorts twice as fast
+    if point.population is None:
+        onsets = paths.ever_infectious[1:][shown] - paths.ever_infectious[0]
+        np.maximum(
+            counts, np.where(onsets > most_followed(point), np.inf, 0).astype(counts.dtype), out=counts
+        )
     counts.sort()
     quantiles = counts.take([round(level * (counts.shape[2] - 1)) for level in BANDS.values()], axis=2)
+    if point.population is None:
+        quantiles[np.isinf(quantiles)] = np.nan
     if quantiles.dtype != np.float32 or point.infections_per_count != 1:
         quantiles = quantiles.astype(float)
         quantiles[-1] /= point.infections_per_count
-        quantiles[np.isinf(quantiles)] = np.nan
         halved = quantiles.astype(np.float32)  # which holds a town's counts exactly, in half the memory
         quantiles = halved if np.array_equal(halved, quantiles, equal_nan=True) else quantiles
     return dict(zip(names, quantiles, strict=True))

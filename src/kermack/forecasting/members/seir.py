@@ -25,6 +25,8 @@ from kermack.text.messages import Note
 _BOUNDLESS = 8e15
 # As a fall nears the slower exit's, the eigenvector puts everyone in that compartment, so stop short.
 _STEEPEST_FALL = 0.9
+# With no population known, a run is followed until its new cases are this many times those so far, or this many.
+_FOLLOWED_TIMES, _FOLLOWED_CASES = 5, 500
 _LEAST_SUSCEPTIBLE = 0.02
 _RUNS_AT_ONCE = 20_000
 _INVERSION_BELOW = 48.0  # with a town's counts, a third quicker than the general engine's limit
@@ -49,10 +51,6 @@ class Paths:
         """(run, day), on the scale of the reported series."""
         return np.asarray(self.counts[ONSETS].T / self.infections_per_count)
 
-    def onsets_so_far(self) -> Floats:
-        """(day, run), from day 0."""
-        return self.ever_infectious - self.ever_infectious[0]
-
     @cached_property
     def ever_infectious(self) -> Floats:
         """(day, run), from day 0: I and R together."""
@@ -70,6 +68,13 @@ def starts_of(points: Sequence[StartingPoint]) -> Iterator[Start | RegionError]:
         yield from (_as_published if block[0].settings.method == "seir-bayes" else _on_the_trend)(block)
 
 
+def most_followed(point: StartingPoint) -> float:
+    """The onsets past which nothing shows that the place has the people for a projection's run."""
+    if point.population is not None:
+        return math.inf
+    return max(_FOLLOWED_TIMES * point.daily.total, _FOLLOWED_CASES) * point.infections_per_count
+
+
 def run(point: StartingPoint, start: Start, days: int) -> Paths:
     seed = derive_seed(point.settings.seed, point.region, point.series)
     if point.settings.method in SEIR_METHODS:  # a seed keeps giving the forecast that it has always given
@@ -77,7 +82,7 @@ def run(point: StartingPoint, start: Start, days: int) -> Paths:
     else:  # a set of lanes waits for its largest draw, so runs that grow alike go side by side
         order = np.argsort(start.rates[:, S] / start.rates[:, I], kind="stable")
         start = Start(start.state[order], start.rates[order], start.notes)
-        counts = seir_steps(start.state, start.rates, days, seed, _INVERSION_BELOW)
+        counts = seir_steps(start.state, start.rates, days, seed, _INVERSION_BELOW, most_followed(point))
     if point.population is None and counts[S, -1].min() < 0.999 * _BOUNDLESS:
         np.copyto(counts[E:], np.inf, where=counts[S] < 0.999 * _BOUNDLESS)
     return Paths(counts, start, point.infections_per_count)
