@@ -88,7 +88,8 @@ def test_pooling_moves_toward_the_area_by_no_more_than_the_places_own_error(own,
     small, around = (
         LogR(days, np.full(2, centre), np.full(2, error)) for centre, error in ((own, sd), (area, 0.05))
     )
-    found = pooled_with(small, around, SerialInterval.from_moments(5, 2))
+    rows = pooled_with(LogR(*np.array(small)[:, None]), [around], SerialInterval.from_moments(5, 2))
+    found = LogR(*(own[0] for own in rows))
     assert min(own, area) - 1e-12 <= found.centre[0] <= max(own, area) + 1e-12
     assert abs(found.centre[0] - own) <= sd + 1e-12
     assert found.sd[0] <= sd

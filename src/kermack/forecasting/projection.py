@@ -29,7 +29,9 @@ def daily_quantiles(point: StartingPoint, paths: Paths, shown: slice) -> dict[st
             counts, np.where(onsets > most_followed(point), np.inf, 0).astype(counts.dtype), out=counts
         )
     counts.sort()
-    quantiles = counts.take([round(level * (counts.shape[2] - 1)) for level in BANDS.values()], axis=2)
+    quantiles: np.ndarray = counts.take(
+        [round(level * (counts.shape[2] - 1)) for level in BANDS.values()], axis=2
+    )
     if point.population is None:
         quantiles[np.isinf(quantiles)] = np.nan
     if quantiles.dtype != np.float32 or point.infections_per_count != 1:

@@ -75,7 +75,7 @@ def _in_script(text: str) -> Markup:
 class _PlainCalls(CodeGenerator):
     """Jinja asks at every call whether the function wants the template's context. None of ours does."""
 
-    def visit_Call(self, node: nodes.Call, frame: Frame, forward_caller: bool = False) -> None:  # noqa: N802
+    def visit_Call(self, node: nodes.Call, frame: Frame, forward_caller: bool = False) -> None:
         if (
             forward_caller
             or node.dyn_args

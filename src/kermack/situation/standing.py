@@ -44,7 +44,7 @@ class Weeks(NamedTuple):
     high: Floats
 
     def last(self, count: int) -> "Weeks":
-        return Weeks(*[values[-count:] for values in self])
+        return Weeks._make([values[-count:] for values in self])
 
 
 @dataclass(frozen=True)

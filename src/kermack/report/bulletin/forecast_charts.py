@@ -82,7 +82,7 @@ class ForecastCharts:
     def weekly(self, series: str, places: Sequence[Weekly]) -> list[Chart]:
         def shape(own: Weekly) -> tuple[int, ...]:
             is_cut = np.isnan(own.weeks.final).tolist()
-            is_late = np.isfinite(own.weeks.high).any()
+            is_late = bool(np.isfinite(own.weeks.high).any())
             return len(is_cut), any(is_cut), all(is_cut), is_late, own.usual is None
 
         recent = [Weekly(own.weeks.last(_past_weeks(len(own.quantiles))), *own[1:]) for own in places]
@@ -179,7 +179,7 @@ class ForecastCharts:
         mean = sliding_window_view(counts, min(7, counts.shape[1]), axis=1).mean(axis=2)
         last_days = np.array([own.daily.last_day for own, _ in places])[:, None]
         past = {"x": last_days - np.arange(mean.shape[1])[::-1], "count": mean}
-        fan = dict(zip(BANDS, np.moveaxis([own.scenario for own, _ in places], 2, 0), strict=True))
+        fan = dict(zip(BANDS, np.array([own.scenario.T for own, _ in places]).swapaxes(0, 1), strict=True))
         highest, least = _highest(fan["q975"]), _highest(fan["median"], mean)
         tops = _HEADROOM * np.maximum(np.minimum(highest, 2 * _highest(fan["q75"]) + 4), least)
         log_tops = _HEADROOM * np.maximum(np.maximum(2 * highest, least), 10)

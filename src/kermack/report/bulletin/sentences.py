@@ -25,7 +25,7 @@ _ASIDE_WITH_FLAG = re.compile(rf" \([^()]*{_FLAG}[^()]*\)")
 _BETWEEN_SENTENCES = re.compile(r"(?<=[.?]) (?=[A-ZÀ-Ý])")
 _RISE = 1.1  # times its start, plus a case, for a line to be said to rise
 _NOTABLE_CHANCE = 0.1
-_ONE_DECIMAL_BELOW = 10
+_ONE_DECIMAL_BELOW, _ONE_PERCENT = 10, 0.01
 _TREND_COUNTS = {
     "growing": template("growing or likely growing in {count}"),
     "stable": template("stable in {count}"),
@@ -131,13 +131,16 @@ def track_record(say: Language, own: Record | None, series: str) -> str | None:
     if own is None or not own.baseline_wis:
         return None
     excess = own.wis / own.baseline_wis - 1
+    comparison = say("{share:,.0%} more" if excess > 0 else "{share:,.0%} less", share=abs(excess))
+    if abs(excess) < _ONE_PERCENT:
+        comparison = say("barely more" if excess > 0 else "barely less")
     return say(
         "Tried on the last {weeks} weeks of {series}, this method erred {comparison} than a simple forecast that "
         "repeats the last week, where too wide a range also counts as an error. "
         "Its 95% ranges held {held} of {count} outcomes.",
         weeks=own.weeks,
         series=SERIES_NAMES[series],
-        comparison=say("{share:,.0%} more" if excess > 0 else "{share:,.0%} less", share=abs(excess)),
+        comparison=comparison,
         held=own.held,
         count=own.outcomes,
     )

@@ -139,10 +139,12 @@ class Cells:
         acting = surviving[:, week, self._after, None] * (lags < self._after[:, None])
         acting -= surviving[:, week, self._before, None] * (lags < self._before[:, None])
         acting *= special.expit(hazard)[:, week] * (size * self._exposure)[..., None]
-        slopes = mean[..., None] * design.level[week]
+        by_predictor = np.concatenate([acting, mean[..., None]], axis=2)
+        slopes = np.empty((*mean.shape, len(design.part)))
         edges = np.searchsorted(week, np.arange(len(design.level) + 1)).tolist()
-        for own, terms in enumerate(design.hazard):
-            slopes[:, edges[own] : edges[own + 1]] += acting[:, edges[own] : edges[own + 1]] @ terms
+        for own, terms in enumerate(np.concatenate([design.hazard, design.level[:, None]], axis=1)):
+            cells = slice(edges[own], edges[own + 1])
+            np.matmul(by_predictor[:, cells], terms, out=slopes[:, cells])
         # A cell that joins several lags is as sure as the share that it leaves behind is small.
         joined = surviving[:, week, self._after] ** 2 + 0.5 * (self._before > 0)
         shape = np.where(

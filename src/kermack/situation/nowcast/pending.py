@@ -1,6 +1,7 @@
 """Draws of what is still to be added to each of the last weeks, and taken from it."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -55,10 +56,15 @@ class Outstanding:
 def heavy_normals(rng: np.random.Generator, draws: int, size: int) -> Floats:
     """Multivariate Student's t, in pairs of opposite sign so that the centre carries no Monte Carlo error."""
     half = -(-draws // 2)
-    levels = (rng.permutation(half) + 0.5) / half
-    spread = np.sqrt(DEGREES_OF_FREEDOM / special.chdtri(DEGREES_OF_FREEDOM, levels))
+    spread = _spreads(half)[rng.permutation(half)]
     values = rng.standard_normal((half, size)) * spread[:, None]
     return np.concatenate([values, -values])[:draws]
+
+
+@lru_cache(maxsize=4)
+def _spreads(count: int) -> Floats:
+    levels = (np.arange(count) + 0.5) / count
+    return np.asarray(np.sqrt(DEGREES_OF_FREEDOM / special.chdtri(DEGREES_OF_FREEDOM, levels)))
 
 
 def drawn_counts(

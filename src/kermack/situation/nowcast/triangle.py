@@ -4,6 +4,7 @@ Every such week holds each weekday once, for dates and for reports alike. So the
 whichever day the origin is.
 """
 
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -61,15 +62,15 @@ class Triangle:
 
     def cells(self) -> tuple[Ints, Ints, Ints]:
         """Each seen count's week and lag, and the lag of the release before it, or −1."""
-        found, releases = [], np.flatnonzero(self.released)
+        found, releases = [], np.flatnonzero(self.released).tolist()
         for week in np.flatnonzero(self.exposure).tolist():
-            lags = np.unique(np.minimum(releases[releases >= week] - week, self.lags - 1))
-            own = np.column_stack([np.full(len(lags), week), lags, np.append(-1, lags[:-1])[: len(lags)]])
+            lags = sorted({min(release - week, self.lags - 1) for release in releases if release >= week})
+            own = [(week, lag, previous) for previous, lag in itertools.pairwise([-1, *lags])]
             # A list that was cut at a new year lacks the earliest reports of the weeks before it.
             cut_short = not self.opens_with_totals and (week < releases[0] or self.exposure[week] < 1)
-            found.append(own[1:] if cut_short and self.weeks > 3 else own)
-        week, lag, previous = np.concatenate(found).T
-        return week, lag, previous
+            found += own[1:] if cut_short and self.weeks > 3 else own
+        weeks, own_lags, previous = np.array(found, np.int64).reshape(-1, 3).T
+        return weeks, own_lags, previous
 
     @cached_property
     def stalls(self) -> Stalls:

@@ -131,7 +131,8 @@ class Signals:
     def season(self, horizon: int, cells: Any = ...) -> Floats:
         """The change over the same weeks of earlier years, shrunk toward none when there are few."""
         shape, centred = self.trends.seen.shape, self._centred
-        rows, weeks = (np.broadcast_to(own, shape)[cells] for own in np.indices(shape, sparse=True))
+        rows, weeks = np.broadcast_arrays(np.arange(shape[0])[:, None], np.arange(shape[1]))
+        rows, weeks = rows[cells], weeks[cells]
         total, years = np.zeros((2, *rows.shape))
         for year in range(1, int(shape[1] / _WEEKS_PER_YEAR) + 1):
             back = round(_WEEKS_PER_YEAR * year)
