@@ -8,7 +8,7 @@ import kermack
 from kermack import InputError
 from kermack.forecasting.methods import PanelMethods
 from kermack.forecasting.observed import Observed
-from kermack.forecasting.paths import sums
+from kermack.forecasting.paths import copula, sums
 from kermack.forecasting.paths.joint import Paths, RegionPaths
 from kermack.forecasting.settings import ForecastSettings
 from kermack.forecasting.timeline import LEVELS
@@ -136,3 +136,10 @@ def test_chances_are_calibrated_on_simulated_towns_that_go_their_own_ways():
         assert np.mean((events - given) ** 2) < events.var()
     inside = (rows["total_q025"] <= later.sum(axis=1)) & (later.sum(axis=1) <= rows["total_q975"])
     assert inside.mean() == pytest.approx(0.95, abs=4 * np.sqrt(0.95 * 0.05 / towns))
+
+
+@pytest.mark.parametrize("draws", [400, 512, 1000])
+def test_the_quick_order_of_scores_is_that_of_argsort(draws):
+    scores = np.random.default_rng(0).normal(size=(5, 3, draws))
+    plain = scores.argsort(axis=2) + draws * np.arange(15).reshape(5, 3, 1)
+    assert (copula._flat_order(scores) == plain.ravel()).all()

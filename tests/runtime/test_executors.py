@@ -5,7 +5,7 @@ import pytest
 
 import kermack
 from kermack.runtime import resuming
-from kermack.runtime.executors import abandoned, map_anywhere, map_tasks
+from kermack.runtime.executors import abandoned, map_anywhere, map_tasks, meanwhile
 
 
 def test_a_long_task_learns_that_its_map_was_given_up_even_from_an_inner_map():
@@ -45,3 +45,17 @@ def test_no_part_is_resumed_after_the_code_or_a_library_has_changed(tmp_path, mo
     with kermack.resumable() as resumed:
         map_anywhere(float, [1, 2, 0], 1, key=lambda: "job")
     assert resumed.parts == parts
+
+
+def test_a_job_that_runs_meanwhile_is_abandoned_with_its_block():
+    def job():
+        deadline = time.monotonic() + 30
+        while not abandoned() and time.monotonic() < deadline:
+            time.sleep(0.001)
+        return abandoned()
+
+    with pytest.raises(KeyboardInterrupt), meanwhile(job) as outcome:
+        raise KeyboardInterrupt
+    assert outcome.result() is True
+    with meanwhile(abandoned) as outcome:
+        assert outcome.result() is False

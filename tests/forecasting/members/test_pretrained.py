@@ -82,3 +82,11 @@ def test_a_level_that_has_held_for_years_gets_a_narrower_range_than_one_between_
     level, restless = (next_weeks(history(rng.poisson(own)))[0, 3] for own in (np.full(126, 800), waves))
     assert level[MEDIAN] == pytest.approx(np.log(800), abs=0.05)
     assert level[-2] - level[1] < min(0.7, (restless[-2] - restless[1]) / 2)
+
+
+def test_skipping_blank_inputs_and_later_horizons_changes_no_quantile():
+    networks = network.load(network.WEIGHTS / "near.npz")
+    inputs = np.random.default_rng(0).normal(size=(600, 252)) * (np.arange(252) % 3 > 0)
+    outputs = np.array([own.activations(inputs)[-1].reshape(600, -1, network.OUTPUTS) for own in networks])
+    plain = (outputs[..., :1] + np.logaddexp(0, outputs[..., 1:]) @ network.SEGMENTS).mean(axis=0)
+    np.testing.assert_allclose(network.quantiles_of(networks, inputs, 3), plain[:, :3], atol=1e-11)

@@ -168,6 +168,15 @@ def test_the_forecasts_own_steps_are_the_general_engines_draw_for_draw():
         assert (general.total(name)[:, 1:] == own.T).all()
 
 
+def test_runs_that_all_die_out_are_the_general_engines_too():
+    model = kermack.load_model("seir").with_values(S=1000, E=5, I=5, R=0, alpha=0.5, beta=0.1, gamma=0.5)
+    general = kermack.simulate(model, engine="binomial", until=80, runs=70, check_step=False, seed=5)
+    found = seir_steps(np.tile([1000.0, 5, 5, 0], (70, 1)), np.tile([0.1, 0.5, 0.5], (70, 1)), 80, 5)
+    assert not found[1:3, 60].any()
+    for name, own in zip([*"SEIR", "onset"], found, strict=True):
+        assert (general.total(name)[:, 1:] == own.T).all()
+
+
 def test_a_projections_quicker_draws_have_the_distribution_of_the_general_engines():
     state, rates = np.tile([5000.0, 90, 70, 0], (4000, 1)), np.tile([0.4, 0.3, 0.25], (4000, 1))
     plain, quick = seir_steps(state, rates, 30, 1), seir_steps(state, rates, 30, 2, inversion_below=48.0)
@@ -175,3 +184,16 @@ def test_a_projections_quicker_draws_have_the_distribution_of_the_general_engine
     for day in (0, 9, 29):
         for one, other in zip(plain[:, day], quick[:, day], strict=True):
             assert stats.ks_2samp(one, other).pvalue > 1e-3
+
+
+def test_a_run_that_is_ended_at_a_limit_is_the_whole_run_until_then():
+    rng = np.random.default_rng(4)
+    state = np.tile([1e9, 6, 4, 50], (150, 1))
+    rates = np.column_stack([np.sort(rng.uniform(0, 0.6, 150)), np.full((150, 2), 0.25)])
+    whole, ended = seir_steps(state, rates, 120, 1), seir_steps(state, rates, 120, 1, most_onsets=300)
+    is_over = whole[4].cumsum(axis=0) > 300
+    was_over = np.vstack([np.zeros(150, bool), is_over[:-1]])
+    assert 20 < is_over[-1].sum() < 130
+    assert (ended[:, ~was_over] == whole[:, ~was_over]).all()
+    assert not ended[[1, 2, 4]][:, was_over].any()
+    assert (ended[:4].sum(axis=0) == state[0].sum()).all()

@@ -10,7 +10,7 @@ from helpers import exponential, frame
 import kermack
 from kermack.forecasting.run import workings_of
 from kermack.report.bulletin.answer import answer
-from kermack.report.bulletin.sentences import reasons
+from kermack.report.bulletin.sentences import Record, reasons, track_record
 from kermack.situation.attention import AttentionRule
 from kermack.situation.standing import Range, Standing, Weeks
 from kermack.situation.wording import sentence
@@ -98,3 +98,8 @@ def test_a_reason_that_goes_by_an_earlier_week_names_it():
     own = replace(standing("unclear", [200, np.nan]), population=100_000, rule=AttentionRule(alert_rate=15))
     assert own.per_100k == 9
     assert reasons(Language("en"), DATED, own) == ["200 per 100,000 in SE 13 (to 30 Mar 2024)"]
+
+
+@pytest.mark.parametrize(("wis", "words"), [(99.7, "barely less"), (100.4, "barely more"), (88, "12% less")])
+def test_the_track_record_gives_no_difference_of_zero_percent(wis, words):
+    assert f"erred {words} than" in track_record(Language("en"), Record(8, wis, 100, 25, 26), "cases")
