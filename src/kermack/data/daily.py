@@ -95,10 +95,7 @@ def daily_counts(data: Incidence, rows: Rows, series: str, repair: bool = True) 
     """A report of several days is shared evenly among them, and marked as a span."""
     reports = repaired_reports(data, rows, series, repair)
     spacing, end = reports.spacing, reports.end
-    periods = {start: min(stop, end) for start, stop in reports.shared if start < end}
-    if spacing > 1:
-        inside = {index for start, stop in periods.items() for index in range(start, stop)}
-        periods |= {index: index + 1 for index in range(end) if index not in inside}
+    shared = {start: min(stop, end) for start, stop in reports.shared if start < end}
     has_imports = series == "cases" and "imported" in rows
 
     def by_day(counts: Floats) -> Floats:
@@ -109,10 +106,25 @@ def daily_counts(data: Incidence, rows: Rows, series: str, repair: bool = True) 
         by_day(reports.counts),
         by_day(_imported(reports, rows)) if has_imports else _zeros(end * spacing),
         float(reports.aside.sum()),
-        tuple((spacing * start, spacing * stop) for start, stop in sorted(periods.items())),
+        _spans(shared, end, spacing),
         tuple(spacing * index for index in reports.guessed),
         tuple(reports.notes),
     )
+
+
+def _spans(shared: dict[int, int], periods: int, spacing: int) -> tuple[tuple[int, int], ...]:
+    """In days: each run of periods that shares a report, and each other period of several days."""
+    single, found, done = _single_spans(periods, spacing) if spacing > 1 else (), list[tuple[int, int]](), 0
+    for start, stop in sorted(shared.items()):
+        found += [*single[done:start], (spacing * start, spacing * stop)]
+        done = max(done, stop)
+    return (*found, *single[done:]) if found else single
+
+
+@lru_cache(maxsize=16)
+def _single_spans(periods: int, spacing: int) -> tuple[tuple[int, int], ...]:
+    """Thousands of regions share them."""
+    return tuple((spacing * index, spacing * (index + 1)) for index in range(periods))
 
 
 def _imported(reports: Reports, rows: Rows) -> Floats:

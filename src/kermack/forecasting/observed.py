@@ -34,7 +34,8 @@ class Observed:
 
     def __getstate__(self) -> dict[str, object]:
         """Another process gets the table alone, and repairs the regions that it is given."""
-        kept = {name: value for name, value in vars(self).copy().items() if name != "rows"}
+        now = vars(self).copy()  # since another thread may add to it
+        kept = {name: value for name, value in now.items() if name != "rows"}
         return kept | {"_repaired": {}, "_dailies": {}}
 
     @cached_property

@@ -25,9 +25,8 @@ def daily_quantiles(point: StartingPoint, paths: Paths, shown: slice) -> dict[st
         counts = counts.astype(np.float32)  # which sorts twice as fast
     if point.population is None:
         onsets = paths.ever_infectious[1:][shown] - paths.ever_infectious[0]
-        np.maximum(
-            counts, np.where(onsets > most_followed(point), np.inf, 0).astype(counts.dtype), out=counts
-        )
+        floor = np.where(onsets > most_followed(point), np.inf, 0).astype(counts.dtype)
+        np.maximum(counts, floor, out=counts)
     counts.sort()
     quantiles: np.ndarray = counts.take(
         [round(level * (counts.shape[2] - 1)) for level in BANDS.values()], axis=2

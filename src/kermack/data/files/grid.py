@@ -42,9 +42,8 @@ class Column:
         numbers: dict[str, int] = {}
         trimmed = [numbers.setdefault(trim(text), len(numbers)) for text in encoded.dictionary.to_pylist()]
         codes = encoded.indices.to_numpy()
-        return list(numbers), codes.copy() if len(numbers) == len(trimmed) else np.array(trimmed, np.int32)[
-            codes
-        ]
+        is_merged = len(numbers) < len(trimmed)
+        return list(numbers), np.array(trimmed, np.int32)[codes] if is_merged else codes.copy()
 
     @property
     def texts(self) -> list[str]:

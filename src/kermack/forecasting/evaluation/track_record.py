@@ -115,10 +115,8 @@ class _Rewinder:
         earlier, today = copy.copy(self._observed), self._observed.timeline
         ends = today.week_ends[:weeks] - 7 * weeks  # the later ones have no outcome yet
         earlier.timeline = Timeline(today.origin - 7 * weeks, today.last_day - 7 * weeks, ends)
-        earlier.settings, earlier.ceilings = (
-            replace(earlier.settings, weeks=len(ends)),
-            self._observed.ceilings,
-        )
+        earlier.settings = replace(earlier.settings, weeks=len(ends))
+        earlier.ceilings = self._observed.ceilings
         panels = {series: self._panel(series, weeks) for series in self._panels}
         methods = PanelMethods(earlier, panels, self._signals)
         return Replay(earlier.timeline, {name: methods.weekly(name) for name in names})

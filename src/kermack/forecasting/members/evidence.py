@@ -1,5 +1,6 @@
 """All that a member may use to forecast one series. What several members need is worked out once."""
 
+import threading
 from collections.abc import Callable
 
 import numpy as np
@@ -27,12 +28,16 @@ class Evidence:
     ) -> None:
         self.observed, self.series, self.panel, self.leader = observed, series, panel, leader
         self._has_days, self._later = observed.data.spacing == 1, later
+        self._lock = threading.Lock()
+        self._signals: Signals | None = None
         self._calibrations: dict[int, Calibration] = {}
         self._pretrained: dict[int, Floats] = {}
 
-    @cached_property
+    @property
     def signals(self) -> Signals:
-        return Signals(self.panel, self._has_days, self._later)
+        with self._lock:  # today's forecast and the track record may ask at once
+            self._signals = self._signals or Signals(self.panel, self._has_days, self._later)
+        return self._signals
 
     @cached_property
     def history(self) -> History:

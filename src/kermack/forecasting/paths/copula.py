@@ -62,11 +62,7 @@ class Copula:
 
     def last(self, regions: Sequence[str]) -> Floats:
         """(region, draw): the final count of the last 7 days, or of a silent region's last week."""
-        found = (
-            np.array([self._last_known[region] for region in regions])
-            .repeat(self.draws)
-            .reshape(-1, self.draws)
-        )
+        found = np.repeat([[self._last_known[region]] for region in regions], self.draws, axis=1)
         for row, region in zip(found, regions, strict=True):
             if unsettled := self._unsettled.get(region):
                 row += np.resize(unsettled.errors_of_last(7), self.draws)

@@ -35,10 +35,8 @@ def packed_places(views: Views, charts: ChartStore, row: Macro, page: Macro) -> 
         return _Pack(rows, _packed([page(own) for own in some]), charts.specs)
 
     firsts = range(0, len(places), PLACES_AT_ONCE)
-    packs = [
-        pack_from(0),
-        *map_from_both_ends(pack_from, firsts[1:]),
-    ]  # the first works out what they all share
+    packs = [pack_from(0)]  # which works out what they all share
+    packs += map_from_both_ends(pack_from, firsts[1:])
     for pack in packs:
         charts.specs |= pack.specs
     rows = _packed([own for pack in packs for own in pack.rows])

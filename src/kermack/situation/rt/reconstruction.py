@@ -16,6 +16,7 @@ from kermack.text.messages import Note
 _ITERATIONS = 10
 _SHORTEST_SPAN = 4  # in a shorter one, an even share is as good
 _STEEPEST = 0.4  # per day
+_DAYS_AT_ONCE = 60_000  # of all the series in a block, which then stays in the processor's cache
 
 
 def daily_series(data: Incidence, rows: Rows, series: str, settings: RtSettings) -> Daily:
@@ -40,9 +41,13 @@ def reconstructed(daily: Daily, interval: SerialInterval) -> Daily:
 
 def all_reconstructed(dailies: Sequence[Daily], interval: SerialInterval) -> list[Daily]:
     """Each is the same in any company. Those with the same spans are worked on together."""
-    return in_groups(
-        lambda alike: _reconstructed_alike(alike, interval), dailies, lambda own: (len(own.counts), own.spans)
-    )
+
+    def in_blocks(alike: list[Daily]) -> list[Daily]:
+        size = max(1, _DAYS_AT_ONCE // len(alike[0].counts))
+        blocks = (alike[first : first + size] for first in range(0, len(alike), size))
+        return [own for block in blocks for own in _reconstructed_alike(block, interval)]
+
+    return in_groups(in_blocks, dailies, lambda own: (len(own.counts), own.spans))
 
 
 def _reconstructed_alike(dailies: list[Daily], interval: SerialInterval) -> list[Daily]:
@@ -57,9 +62,10 @@ def _reconstructed_alike(dailies: list[Daily], interval: SerialInterval) -> list
     ]
     if not spans:
         return dailies
-    days = np.concatenate([np.arange(start, end) for start, end in spans])
-    span = np.repeat(np.arange(len(spans)), [end - start for start, end in spans])
-    offset = days - np.array(spans)[span, 0]
+    starts, ends = np.array(spans).T
+    span = np.repeat(np.arange(len(spans)), ends - starts)
+    offset = np.arange(len(span)) - span.searchsorted(span)
+    days = starts[span] + offset
     bins = (span + len(spans) * np.arange(len(dailies))[:, None]).ravel()
 
     def by_span(values: Floats) -> Floats:
@@ -73,5 +79,7 @@ def _reconstructed_alike(dailies: list[Daily], interval: SerialInterval) -> list
         shape = np.exp(np.clip(rate, -_STEEPEST, _STEEPEST).take(span, axis=1) * np.minimum(offset, 100))
         shape /= by_span(shape).take(span, axis=1)
         counts[:, days] = totals.take(span, axis=1) * shape
+    if not imported.any():  # whose zeros are shared
+        return [replace(own, counts=counts[row]) for row, own in enumerate(dailies)]
     imported[:, days] = arrivals.take(span, axis=1) * shape
     return [replace(own, counts=counts[row], imported=imported[row]) for row, own in enumerate(dailies)]

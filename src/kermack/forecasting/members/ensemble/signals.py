@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kermack._types import Bools, Floats
+from kermack._types import Floats
 from kermack.forecasting.members.ensemble.trends import Trends, filter_trends
 from kermack.forecasting.panel import Panel
 from kermack.runtime.caching import cached_property
@@ -88,7 +88,10 @@ class Signals:
 
     def pooled(self, values: Floats, weights: Floats | None = None) -> Floats:
         """The weighted mean over regions, for each week."""
-        return _weighted_means(values, self._weights if weights is None else weights)
+        weights = self._weights if weights is None else weights
+        if not (known := np.isfinite(values)).all():
+            values, weights = np.where(known, values, 0), known * weights
+        return np.einsum("rw,rw->w", values, weights) / (weights.sum(axis=0) + 1e-9)
 
     def named(self, leader: "Signals | None", cells: Any = ...) -> dict[str, Floats]:
         """`cells` is an index into (region, week), where only some are wanted."""
@@ -133,26 +136,27 @@ class Signals:
         shape, centred = self.trends.seen.shape, self._centred
         rows, weeks = np.broadcast_arrays(np.arange(shape[0])[:, None], np.arange(shape[1]))
         rows, weeks = rows[cells], weeks[cells]
+        # Column j is the change from j weeks after the series' start was over.
+        change = centred[:, _STARTING_WEEKS + horizon :] - centred[:, _STARTING_WEEKS:-horizon]
+        known = np.isfinite(change + self.trends.seen[:, : change.shape[1]])
+        change = np.where(known, np.clip(change, -horizon / 2, horizon / 2), 0)
         total, years = np.zeros((2, *rows.shape))
         for year in range(1, int(shape[1] / _WEEKS_PER_YEAR) + 1):
             back = round(_WEEKS_PER_YEAR * year)
             first = back + _STARTING_WEEKS
             if horizon >= back or first >= shape[1]:
                 continue
-            change = (
-                centred[:, _STARTING_WEEKS + horizon : horizon - back] - centred[:, _STARTING_WEEKS:-back]
+            since = max(first, int(weeks.min()))
+            then, weights = np.s_[:, since - first : shape[1] - first], self._weights[:, since:]
+            sums, weight = (np.einsum("rw,rw->w", own[then], weights) for own in (change, known))
+            pooled, column = (
+                (sums / (weight + 1e-9))[np.maximum(weeks - since, 0)],
+                np.maximum(weeks - first, 0),
             )
-            np.clip(change, -horizon / 2, horizon / 2, out=change)
-            change[self._is_unseen[:, :-first]] = np.nan
-            pooled, column = _weighted_means(change, self._weights[:, first:]), np.maximum(weeks - first, 0)
-            own = _POOLED_SEASON * pooled[column] + (1 - _POOLED_SEASON) * change[rows, column]
-            known = (weeks >= first) & ~np.isnan(own)
-            total, years = total + np.where(known, own, 0), years + known
+            counts = (weeks >= first) & known[rows, column]
+            total += counts * (_POOLED_SEASON * pooled + (1 - _POOLED_SEASON) * change[rows, column])
+            years += counts
         return np.asarray(total / (years + _UNSEASONAL_YEARS))
-
-    @cached_property
-    def _is_unseen(self) -> Bools:
-        return np.isnan(self.trends.seen)
 
     @cached_property
     def _centred(self) -> Floats:
@@ -196,13 +200,6 @@ def fading(weeks: int, memory: float, delay: int = 0) -> Floats:
     """(week, earlier week): a weight that falls with age, and is zero until `delay` weeks have passed."""
     age = np.subtract.outer(np.arange(weeks), np.arange(weeks)) - delay
     return np.where(age >= 0, memory ** np.maximum(age, 0), 0.0)
-
-
-def _weighted_means(values: Floats, weights: Floats) -> Floats:
-    """For each week, over the regions whose value is known."""
-    if not (known := np.isfinite(values)).all():
-        values, weights = np.where(known, values, 0), known * weights
-    return np.asarray(np.einsum("rw,rw->w", values, weights) / (weights.sum(axis=0) + 1e-9))
 
 
 def _or_zero(values: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Fitting the renewal state-space model to many series: Rt by date of infection, and the next reports."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -69,7 +69,21 @@ def fit_renewals(
             own, [unsettled[index] if unsettled else None for index in indices], model, interval, ends
         )
 
-    return in_groups(fit, range(len(dailies)), alike, order=lambda index: _longest_span(dailies[index]))
+    def contents(index: int) -> Hashable:
+        own = dailies[index]
+        is_unsettled = unsettled and unsettled[index]
+        return (
+            index
+            if is_unsettled
+            else (own.first_day, own.counts.tobytes(), own.imported.tobytes(), own.spans, own.guessed)
+        )
+
+    first_with: dict[Hashable, int] = {}  # many small towns have the very same counts, or none
+    twins = [first_with.setdefault(contents(index), index) for index in range(len(dailies))]
+    distinct = list(first_with.values())
+    fits = in_groups(fit, distinct, alike, order=lambda index: _longest_span(dailies[index]))
+    by_index = dict(zip(distinct, fits, strict=True))
+    return [by_index[twin] for twin in twins]
 
 
 def _fit_alike(
