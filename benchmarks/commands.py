@@ -33,10 +33,11 @@ JOBS = {
         "2020-06-06",
     ],
 }
-# These run once, with a warm cache.
+# These run with a warm cache, and only once if they take over a minute.
 LONG_JOBS = {
     "forecast, Minas Gerais": ["forecast", DATA / "weekly/tabnet_dengue_mg_2023.csv"],
     "forecast, 5,570 towns × 1,000 days": ["forecast", "towns.csv"],
+    "forecast, 5,570 towns × 520 weeks": ["forecast", "weeks.csv", "--disease", "dengue"],
     "forecast, 5,570 with report dates": ["forecast", "late.csv"],
     "backtest, 95 origins": ["backtest", STATES, "--from", "2020-06-06", "--to", "2022-03-26"],
 }
@@ -81,12 +82,25 @@ def write_towns(path: Path) -> None:
             file.writelines(f"Simulated town {number},{date},{cases},{size:.0f}\n" for date, cases in rows)
 
 
+def write_weeks(path: Path) -> None:
+    """Simulated cases of ten years, with a column for each week."""
+    import pandas as pd
+    from towns import simulated_counts
+
+    counts = simulated_counts(5570, 7 * 520).reshape(5570, 520, 7).sum(axis=2)
+    names = pd.Index([f"Simulated town {number}" for number in range(len(counts))], name="town")
+    pd.DataFrame(counts, names, pd.date_range("2014-01-04", periods=520, freq="7D").astype(str)).to_csv(path)
+
+
 def write_late(path: Path) -> None:
     """Simulated cases of half a year, by date and report date."""
     import numpy as np
     from nowcast_speed import simulated
 
     simulated(np.random.default_rng(1).lognormal(0.6, 1.5, 5570)).to_csv(path, index=False)
+
+
+WRITERS = {"towns.csv": write_towns, "weeks.csv": write_weeks, "late.csv": write_late}
 
 
 def show(name: str, first: float | None, warm: list[tuple[float, float]], scale: float) -> None:
@@ -113,10 +127,12 @@ def main() -> None:
         if chosen(LONG_JOBS):
             measure(JOBS["forecast, 27 states"], folder)
         for name, arguments in chosen(LONG_JOBS).items():
-            if write := {"towns.csv": write_towns, "late.csv": write_late}.get(arguments[1]):
+            if write := WRITERS.get(arguments[1]):
                 with ProcessPoolExecutor(1) as pool:
                     pool.submit(write, Path(folder, arguments[1])).result()
-            show(name, None, [measure(arguments, folder)], scale)
+            runs = [measure(arguments, folder)]
+            runs += [measure(arguments, folder) for _ in range(WARM_RUNS - 1 if runs[0][0] < 60 else 0)]
+            show(name, None, runs, scale)
 
 
 if __name__ == "__main__":

@@ -62,6 +62,10 @@ def about(say: Language, value: float, digits: int = 2) -> str:
     return say.number(rounded(value, digits), ",.0f")
 
 
+def name_for(series: str, count: float | None) -> Note:
+    return (_ONE if count == 1 else SERIES_NAMES)[series]
+
+
 def span(say: Language, low: float, high: float, digits: int = 2) -> str:
     return say("{low} to {high}", low=about(say, low, digits), high=about(say, high, digits))
 
@@ -136,7 +140,7 @@ def _happened(say: Language, calendar: Calendar, standing: Standing, weeks: Week
     count = standing.count if standing.is_current else float(np.nan_to_num(weeks.reported[-1]))
     values = {
         "count": count_text(say, standing) if standing.is_current else count,
-        "series": (_ONE if count == 1 else SERIES_NAMES)[standing.series],
+        "series": name_for(standing.series, count),
         "week": week_name(say, calendar, int(weeks.ends[-1])),
     }
     if standing.is_current and standing.estimate is None:

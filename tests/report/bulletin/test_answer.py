@@ -10,7 +10,7 @@ from helpers import exponential, frame
 import kermack
 from kermack.forecasting.run import workings_of
 from kermack.report.bulletin.answer import answer
-from kermack.report.bulletin.sentences import Record, reasons, track_record
+from kermack.report.bulletin.sentences import Record, reasons, scenario, track_record
 from kermack.situation.attention import AttentionRule
 from kermack.situation.standing import Range, Standing, Weeks
 from kermack.situation.wording import sentence
@@ -103,3 +103,7 @@ def test_a_reason_that_goes_by_an_earlier_week_names_it():
 @pytest.mark.parametrize(("wis", "words"), [(99.7, "barely less"), (100.4, "barely more"), (88, "12% less")])
 def test_the_track_record_gives_no_difference_of_zero_percent(wis, words):
     assert f"erred {words} than" in track_record(Language("en"), Record(8, wis, 100, 25, 26), "cases")
+
+
+def test_a_scenario_that_ends_at_one_a_day_says_so_in_the_singular():
+    assert "about 1 case a day" in scenario(Language("en"), DATED, 0, np.array([9.0, 4, 1]), "cases", 0)

@@ -249,9 +249,9 @@ class RegionView:
     def peak(self) -> str:
         """The scenario's line, in words."""
         views = self._views
-        first_day, name = views.workings.timeline.last_day + 1, SERIES_NAMES[self._main]
+        first_day = views.workings.timeline.last_day + 1
         line = self._charts.scenarios[self.key][:, MIDDLE]
-        text = sentences.scenario(self._say, views.calendar, first_day, line, name, self._region.rising)
+        text = sentences.scenario(self._say, views.calendar, first_day, line, self._main, self._region.rising)
         if self._region.population or not sentences.rises(line):
             return text
         return f"{text} {self._say('No peak can be given without the population.')}"

@@ -13,12 +13,12 @@ from kermack.data.incidence import SERIES_NAMES, Incidence
 from kermack.data.places import brazil
 from kermack.situation.attention import AttentionRule
 from kermack.situation.standing import Standing
-from kermack.situation.wording import TREND_NAMES, week_name
+from kermack.situation.wording import TREND_NAMES, name_for, rounded, week_name
 from kermack.situation.wording import about as about
 from kermack.situation.wording import day_name as day_name
 from kermack.situation.wording import span as span
 from kermack.text.languages import Language
-from kermack.text.messages import Message, Note, template
+from kermack.text.messages import Message, template
 
 _FLAG = r"(?<![\w-])--[a-z]"
 _ASIDE_WITH_FLAG = re.compile(rf" \([^()]*{_FLAG}[^()]*\)")
@@ -151,7 +151,7 @@ def rises(line: Floats) -> bool:
 
 
 def scenario(
-    say: Language, calendar: Calendar, first_day: int, line: Floats, series: Note, rising: float
+    say: Language, calendar: Calendar, first_day: int, line: Floats, series: str, rising: float
 ) -> str:
     """What the drawn line does. `rising` is the share of the runs that rise."""
     if not len(line):
@@ -161,7 +161,7 @@ def scenario(
     def at(day: int) -> dict[str, object]:
         return {
             "size": about(say, line[day]),
-            "series": series,
+            "series": name_for(series, rounded(line[day])),
             "date": day_name(say, calendar, first_day + day),
         }
 

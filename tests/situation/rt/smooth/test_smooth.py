@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -107,6 +109,14 @@ def test_a_fit_is_the_very_same_in_any_company():
         dailies.append(
             Daily(0, counts, np.floor(counts * (index % 3) / 4), 0, spans, (37,) * (index % 5 == 0))
         )
+    changes = [
+        {},
+        {"first_day": 3},
+        {"spans": ((20, 25),)},
+        {"guessed": (5,)},
+        {"imported": dailies[1].counts // 2},
+    ]
+    dailies += [replace(dailies[1], **own) for own in changes]  # of which only the first can share its fit
     given = INTERVAL, renewal.delay_weights(4, 2), np.array([45, 52])
     for daily, among in zip(dailies, renewal.fit_renewals(dailies, *given), strict=True):
         (alone,) = renewal.fit_renewals([daily], *given)
