@@ -25,7 +25,7 @@ from kermack.runtime.executors import available_threads
 HERE = Path(__file__).resolve().parent / "peers"
 JOBS = {
     "chain binomial, runs/s": (
-        ["binomial", "binomial_without_step_check"],
+        ["binomial_checked_each_time", "binomial"],
         ["numpy_binomial", "jax_binomial", "epydemix_binomial"],
     ),
     "ode, parameter sets/s": (["ode"], ["diffrax_ode", "scipy_ode"]),

@@ -1,6 +1,6 @@
 """Time whole commands: on first use, with an empty cache, and then warm. Needs Linux or macOS.
 
-The first row is the time to import NumPy and pandas, by which figures from two machines can be compared.
+Between its warm runs, each job times the import of NumPy and pandas, by which two machines or hours can be compared.
 
 usage: python benchmarks/commands.py [WORD...]    (the jobs whose name has one of the words, which may be further ones)
 """
@@ -103,10 +103,17 @@ def write_late(path: Path) -> None:
 WRITERS = {"towns.csv": write_towns, "weeks.csv": write_weeks, "late.csv": write_late}
 
 
-def show(name: str, first: float | None, warm: list[tuple[float, float]], scale: float) -> None:
-    seconds, memory = statistics.median(own for own, _ in warm), max(own for _, own in warm)
-    begun = "" if first is None else f"{first:.2f}"
-    print(f"{name:36}{begun:>10}{seconds:10.2f}{seconds / scale:12.1f}{memory:10.0f}", flush=True)
+def show(name: str, arguments: list, folder: str, first: float | None = None) -> None:
+    warm, imports = [], []
+    while len(warm) < WARM_RUNS and not (warm and warm[0][0] > 60):
+        imports += [measure([], folder, ("-c", "import numpy, pandas"))[0] for _ in range(3)]
+        warm.append(measure(arguments, folder))
+    seconds, memory = sorted(own for own, _ in warm), max(own for _, own in warm)
+    begun, spread = "" if first is None else f"{first:.2f}", f"{seconds[0]:.1f} to {seconds[-1]:.1f}"
+    figures = (
+        f"{statistics.median(seconds):10.2f}{spread:>16}{statistics.median(imports):10.2f}{memory:10.0f}"
+    )
+    print(f"{name:36}{begun:>10}{figures}", flush=True)
 
 
 def chosen(jobs: dict, by_default: bool = True) -> dict:
@@ -115,24 +122,18 @@ def chosen(jobs: dict, by_default: bool = True) -> dict:
 
 
 def main() -> None:
-    print(f"{'':36}{'first, s':>10}{'warm, s':>10}{'in imports':>12}{'peak, MB':>10}")
+    print(f"{'':36}{'first, s':>10}{'warm, s':>10}{'range':>16}{'import, s':>10}{'peak, MB':>10}")
     with tempfile.TemporaryDirectory() as folder:
-        imports = [measure([], folder, ("-c", "import numpy, pandas")) for _ in range(5)]
-        scale = statistics.median(seconds for seconds, _ in imports)
-        show("import numpy, pandas", None, imports, scale)
         for name, arguments in (chosen(FURTHER_JOBS, by_default=False) | chosen(JOBS)).items():
             shutil.rmtree(Path(folder, "cache"), ignore_errors=True)
-            first, *warm = (measure(arguments, folder) for _ in range(1 + WARM_RUNS))
-            show(name, first[0], warm, scale)
+            show(name, arguments, folder, measure(arguments, folder)[0])
         if chosen(LONG_JOBS):
-            measure(JOBS["forecast, 27 states"], folder)
+            measure(LONG_JOBS["forecast, Minas Gerais"], folder)  # which compiles all that they need
         for name, arguments in chosen(LONG_JOBS).items():
             if write := WRITERS.get(arguments[1]):
                 with ProcessPoolExecutor(1) as pool:
                     pool.submit(write, Path(folder, arguments[1])).result()
-            runs = [measure(arguments, folder)]
-            runs += [measure(arguments, folder) for _ in range(WARM_RUNS - 1 if runs[0][0] < 60 else 0)]
-            show(name, None, runs, scale)
+            show(name, arguments, folder)
 
 
 if __name__ == "__main__":

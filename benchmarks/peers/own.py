@@ -31,6 +31,7 @@ from common import (
 )
 
 import kermack
+from kermack.engines import simulation
 from kermack.engines.results.result import batch_of
 
 
@@ -60,16 +61,19 @@ def size_of(run):
     return {"bytes": batch_of(run).states.nbytes + batch_of(run).flows.nbytes}
 
 
-def binomial(check_step=True):
+def binomial(is_new=False):
     model = seir()
-    return (
-        lambda: kermack.simulate(model, engine="binomial", until=DAYS, runs=RUNS, check_step=check_step),
-        lambda run: (RUNS, sample(run.total("I")[:, 120]) | size_of(run)),
-    )
+
+    def job():
+        if is_new:
+            simulation._LAST_CHECKS.clear()  # noqa: SLF001
+        return kermack.simulate(model, engine="binomial", until=DAYS, runs=RUNS)
+
+    return job, lambda run: (RUNS, sample(run.total("I")[:, 120]) | size_of(run))
 
 
-def binomial_without_step_check():
-    return binomial(check_step=False)
+def binomial_checked_each_time():
+    return binomial(is_new=True)
 
 
 def ode():

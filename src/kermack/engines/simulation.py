@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -36,6 +37,8 @@ DEFAULT_RTOL = 1e-9
 _UPDATES_PER_BATCH = 1_000_000  # enough to outweigh the cost of starting an engine
 
 _Check = Callable[[Floats | None], list[Note]]  # of a watch, if it is run under one
+# A model's step and end at its last check, with the warnings. A check takes far longer than a run with another seed.
+_LAST_CHECKS = WeakKeyDictionary[System, tuple[tuple[float, float], list[Note]]]()
 
 
 def simulate(
@@ -122,9 +125,14 @@ def simulate(
         switches={trigger.name: np.zeros((runs, len(grid))) for trigger in system.triggers},
         resumed=None if present is None else _resumed(present, chosen.whole_people),
     )
-    check = _step_check(everything, per_run) if engine == "binomial" and check_step else None
+    is_checked, course = engine == "binomial" and check_step, (_longest_step(everything), everything.until)
+    checked, known = _LAST_CHECKS.get(system, (None, []))
+    is_known = is_checked and not per_run and checked == course
+    check = _step_check(everything, per_run) if is_checked and not is_known else None
     found, warnings = _run_in_batches(everything, engine, threads, progress, check)
-    notes = [*loaded.notes, *cautions.notes_on(everything, engine, found), *warnings]
+    if check and not per_run:
+        _LAST_CHECKS[system] = course, warnings
+    notes = [*loaded.notes, *cautions.notes_on(everything, engine, found), *(known if is_known else warnings)]
     return Simulation(
         loaded, engine, everything if rows[0] == grid[0] else _without_start(everything), tuple(notes)
     )
@@ -161,10 +169,13 @@ def draws_left(draws: Mapping[str, Any] | None, values: Mapping[str, Any] | None
     return left
 
 
+def _longest_step(batch: Batch) -> float:
+    return float(f"{min(batch.dt, np.diff(batch.times).max(initial=0.0) or batch.dt):.9g}")
+
+
 def _step_check(batch: Batch, per_run: Mapping[str, Floats]) -> _Check:
     typical = {name: np.median(numbers, keepdims=True) for name, numbers in per_run.items()}
-    longest = float(f"{min(batch.dt, np.diff(batch.times).max(initial=0.0) or batch.dt):.9g}")
-    values = {**batch.system.typical, **typical}
+    values, longest = {**batch.system.typical, **typical}, _longest_step(batch)
     return partial(cautions.binomial_step, batch.system, values, longest, batch.until, batch.days_per_unit)
 
 

@@ -5,6 +5,7 @@ from helpers import sir
 
 import kermack
 from kermack import Model
+from kermack.engines.results import cautions
 
 
 def advised(model, until, **options):
@@ -55,8 +56,10 @@ MANY_BATCHES = {"engine": "binomial", "until": 40, "runs": 16_000}
 
 
 def test_the_check_says_the_same_beside_the_runs_as_after_them():
-    model = sir().with_values(S=999_000, I=1000, beta=0.9, gamma=0.3)
-    after, beside = (kermack.simulate(model, threads=count, **MANY_BATCHES) for count in (1, 2))
+    values = {"S": 999_000, "I": 1000, "beta": 0.9, "gamma": 0.3}
+    after, beside = (
+        kermack.simulate(sir(), values=values, threads=count, **MANY_BATCHES) for count in (1, 2)
+    )
     assert "a step of 1" in str(*after.notes)
     assert list(map(str, beside.notes)) == list(map(str, after.notes))
     assert (beside.total("I") == after.total("I")).all()
@@ -65,3 +68,24 @@ def test_the_check_says_the_same_beside_the_runs_as_after_them():
 def test_the_runs_name_a_faulty_rate_before_the_check_meets_it():
     with pytest.raises(kermack.InputError, match=r'flow "recovery": the rate is -0.1 at t = 0,'):
         kermack.simulate(sir(parameters={"beta": 0.3, "gamma": "t - 0.1"}), threads=2, **MANY_BATCHES)
+
+
+def test_a_model_is_checked_again_only_if_its_step_its_end_or_its_values_differ(monkeypatch):
+    model, check, checks = sir().with_values(beta=0.9, gamma=0.3), cautions.binomial_step, []
+    monkeypatch.setattr(cautions, "binomial_step", lambda *given: checks.append(1) or check(*given))
+
+    def notes(**options):
+        return list(map(str, kermack.simulate(model, **{"engine": "binomial", "until": 40} | options).notes))
+
+    assert "a step of 1" in (first := notes())[0]
+    assert (notes(seed=1, runs=3), notes(check_step=False), len(checks)) == (first, [], 1)
+    slow = {"beta": [0.03], "gamma": [0.01]}
+    assert (
+        notes(draws=slow)
+        == notes(values={name: own[0] for name, own in slow.items()})
+        == notes(dt=0.01)
+        == []
+    )
+    assert (notes(), len(checks)) == (first, 5)
+    notes(until=3)
+    assert len(checks) == 6
