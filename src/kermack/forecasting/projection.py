@@ -56,9 +56,10 @@ def projection_table(
     keys = [(region, variable) for region, own in bands.items() for variable in own]
     if not keys:
         return pd.DataFrame(columns=["region", "date", "variable", *BANDS])
-    values = np.array([bands[region][variable] for region, variable in keys], float).round(2)
-    key, day = (index.ravel() for index in np.indices(values.shape[:2]))
-    regions, variables = (pd.Categorical(column).take(key) for column in zip(*keys, strict=True))
-    quantiles = dict(zip(BANDS, values.reshape(len(key), -1).T, strict=True))
-    labels = {"region": regions, "date": calendar.column(first_day + day), "variable": variables}
+    values = np.array([bands[region][variable] for region, variable in keys])
+    days, by_band = values.shape[1], values.reshape(-1, len(BANDS)).T.astype(float, order="C")
+    regions, variables = (pd.Categorical(column).repeat(days) for column in zip(*keys, strict=True))
+    quantiles = dict(zip(BANDS, by_band.round(2, out=by_band), strict=True))
+    dates = np.tile(calendar.column(first_day + np.arange(days)), len(keys))
+    labels = {"region": regions, "date": dates, "variable": variables}
     return pd.DataFrame(labels | quantiles, copy=False)

@@ -41,7 +41,8 @@ def rounded_csv_in_pieces(table: pd.DataFrame, header: bool) -> list[bytes]:
     """The same bytes, for a table of numbers, dates and texts."""
     coded = {name: _coded(column) for name, column in table.items() if column.dtype.kind not in "if"}
     columns = [coded[name][0] if name in coded else column.to_numpy() for name, column in table.items()]
-    if any(np.fmax.reduce(np.abs(values), initial=0) >= _LARGEST_SPELLED for values in columns):
+    numbers = (values for name, values in zip(table, columns, strict=True) if name not in coded)
+    if any(np.fmax.reduce(np.abs(values), initial=0) >= _LARGEST_SPELLED for values in numbers):
         return [rounded_csv(table, header)]
     is_quoting = any(needs_quotes(texts) for _, texts in coded.values())
     firsts, cells, row_bytes = (
@@ -65,6 +66,12 @@ def rounded_csv_in_pieces(table: pd.DataFrame, header: bool) -> list[bytes]:
 
 
 def _coded(column: "pd.Series[Any]") -> tuple[np.ndarray, list[str]]:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes, distinct = column.cat.codes.to_numpy(), column.cat.categories
+        is_used = np.bincount(codes.astype(np.intp) + 1, minlength=len(distinct) + 1)[1:] > 0
+        return codes, [
+            as_text(str(cell)) if used else "" for cell, used in zip(distinct, is_used, strict=True)
+        ]
     codes, distinct = pd.factorize(column)
     if column.dtype.kind == "M":
         return codes, np.datetime_as_string(distinct.to_numpy(), "D").tolist()

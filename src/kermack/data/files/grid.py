@@ -24,6 +24,10 @@ from kermack.text.errors import InputError, located
 from kermack.text.messages import Message, Note
 
 _CHUNK_ROWS, _FEW_COLUMNS = 50_000, 6
+_CODED_FROM, _BLOCK_BYTES = (
+    2**24,
+    2**22,
+)  # bytes. A long, narrow table is parsed straight into codes of its texts
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
 
 
@@ -32,7 +36,7 @@ class Column:
     """Cells are parsed once for each distinct text: row i holds `texts[codes[i]]`."""
 
     name: str
-    cells: Any  # an Arrow array of strings
+    cells: Any  # an Arrow array of strings, or of codes for them where each chunk lists just its own
     place: Callable[[int], Message]  # of a row
     separator: str | None  # None if the cells are Python's own spelling of numbers or dates
 
@@ -85,6 +89,11 @@ class Grid:
             for index, (name, cells) in enumerate(zip(self.header, self.cells, strict=True))
         )
 
+    @property
+    def strings(self) -> tuple[Any, ...]:
+        """The cells as plain Arrow strings, which can be cut and joined."""
+        return tuple(cells.cast(pa.string()) for cells in self.cells)
+
     def __len__(self) -> int:
         return len(self.lines)
 
@@ -122,7 +131,9 @@ class Grid:
     def keep(self, rows: Bools) -> "Grid":
         if rows.all():
             return self
-        return replace(self, cells=tuple(cells.filter(rows) for cells in self.cells), lines=self.lines[rows])
+        return replace(
+            self, cells=tuple(cells.filter(rows) for cells in self.strings), lines=self.lines[rows]
+        )
 
 
 def read_grid(content: bytes, location: str = "The file", encoding: str | None = None) -> Grid:
@@ -189,14 +200,16 @@ def _split_regular(parts: Outline) -> tuple[tuple[Any, ...], Ints] | None:
     ):
         return None
     names, has_quotes = [str(index) for index in range(len(parts.header))], parts.holds(b'"')
+    is_coded = end - first >= _CODED_FROM and len(names) <= _FEW_COLUMNS
+    kind = pa.dictionary(pa.int32(), pa.string()) if is_coded else pa.string()
     try:
         table = arrow_csv.read_csv(
             pa.BufferReader(pa.py_buffer(text)[first:end]),
-            arrow_csv.ReadOptions(column_names=names),
+            arrow_csv.ReadOptions(column_names=names, block_size=_BLOCK_BYTES if is_coded else None),
             arrow_csv.ParseOptions(
                 delimiter=parts.separator, newlines_in_values=has_quotes, ignore_empty_lines=False
             ),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, kind)),
         )
     except pa.ArrowInvalid:
         return None

@@ -188,7 +188,7 @@ def _end_to_end(tables: Sequence[Table]) -> Grid:
             "files with running totals or report dates can be joined only if they have the same columns. Join them "
             "in one file."
         )
-    columns = zip(*(table.grid.cells for table in tables), strict=True)
+    columns = zip(*(table.grid.strings for table in tables), strict=True)
     return replace(
         first,
         cells=tuple(

@@ -176,14 +176,17 @@ def _require_among(names: Iterable[str], choices: Mapping[str, object]) -> None:
 def _chances(block: Block, threshold: float) -> Floats:
     """(region, horizon, column)."""
     weeks, levels = block.weeks, np.array(list(_BANDS.values()))
-    totals, highest_yet = weeks.copy(), weeks.copy()
+    kind = (
+        np.float32 if weeks.max() * weeks.shape[1] < 2**24 else float
+    )  # which is exact there, and sorts faster
+    totals, highest_yet = weeks.astype(kind), weeks.astype(kind)
     for week in range(1, weeks.shape[1]):  # several times quicker than NumPy's `accumulate` along this axis
         totals[:, week] += totals[:, week - 1]
         np.maximum(highest_yet[:, week], highest_yet[:, week - 1], out=highest_yet[:, week])
     chances = [
         (weeks > block.last[:, None]).mean(axis=2),
         (_highest(weeks)[:, None] == np.arange(weeks.shape[1])[:, None]).mean(axis=2),
-        np.where(np.isnan(threshold), np.nan, (highest_yet > threshold).mean(axis=2)),
+        np.where(np.isnan(threshold), np.nan, (highest_yet > np.float64(threshold)).mean(axis=2)),
     ]
     return np.dstack([*chances, quantiles_of(totals, levels), quantiles_of(highest_yet, levels)])
 

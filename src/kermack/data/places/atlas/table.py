@@ -82,7 +82,7 @@ def _with_last_rows(grid: Grid) -> Grid:
         if rows := [row for row in rows if len(row) == len(grid.header)]:
             cells = (
                 pa.chunked_array([*own.chunks, pa.array(more)])
-                for own, more in zip(grid.cells, zip(*rows, strict=True), strict=True)
+                for own, more in zip(grid.strings, zip(*rows, strict=True), strict=True)
             )
             lines = np.append(grid.lines, grid.lines.max(initial=1) + 1 + np.arange(len(rows)))
             return replace(grid, cells=tuple(cells), lines=lines)
