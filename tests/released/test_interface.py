@@ -9,7 +9,7 @@ import typer
 from released import FOLDER, interface, outputs, record
 
 # A release's folder is closed once it is out. If this fails, restore the files: do not change the digest.
-DIGESTS = {"0.1.0": "9064cb15be0f1941"}
+DIGESTS = {"0.1.0": "9064cb15be0f1941", "0.2.0": "4bf32b34b5ed7c9b"}
 
 
 @pytest.mark.parametrize("version", DIGESTS)

@@ -23,7 +23,7 @@ LIST = "id,onset_date,age\n" + "".join(f"{n},{DATES[n // 9]},{n % 80}\n" for n i
         ([LONG], {"where": "region=Norte"}),
         ([HEADER + "".join([*ROWS[:50], ",,\n", HEADER, *ROWS[50:]])], {}),
         ([HEADER + "".join(ROWS[:111]), HEADER + "".join(ROWS[111:])], {}),  # of which the second is short
-        ([WIDE], {}),
+        ([WIDE], {"layout": "wide"}),
         ([LIST], {}),
     ],
 )
