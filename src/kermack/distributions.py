@@ -14,6 +14,7 @@ from kermack.text.errors import InputError, require_between, suggestion
 
 # The quantiles that tables and charts give.
 BANDS = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
+EXACT_IN_SINGLE = 2**24  # up to which counts can be sorted as float32, which is twice as fast
 Z_95 = 1.959963984540054  # the sds from the middle of a normal distribution to each end of its 95% range
 
 _QUANTILE: dict[str, Callable[[Any, float, float], Any]] = {

@@ -48,13 +48,21 @@ def test_no_part_is_resumed_after_the_code_or_a_library_has_changed(tmp_path, mo
 
 
 def test_a_job_that_runs_meanwhile_is_abandoned_with_its_block():
+    begun = threading.Event()
+
     def job():
+        begun.set()
         deadline = time.monotonic() + 30
         while not abandoned() and time.monotonic() < deadline:
             time.sleep(0.001)
         return abandoned()
 
+    with meanwhile(job) as outcome:
+        assert begun.wait(30)
+    assert outcome.result() is True
+    begun.clear()
     with pytest.raises(KeyboardInterrupt), meanwhile(job) as outcome:
+        begun.wait(30)
         raise KeyboardInterrupt
     assert outcome.result() is True
     with meanwhile(abandoned) as outcome:

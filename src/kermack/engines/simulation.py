@@ -125,14 +125,11 @@ def simulate(
         switches={trigger.name: np.zeros((runs, len(grid))) for trigger in system.triggers},
         resumed=None if present is None else _resumed(present, chosen.whole_people),
     )
-    is_checked, course = engine == "binomial" and check_step, (_longest_step(everything), everything.until)
-    checked, known = _LAST_CHECKS.get(system, (None, []))
-    is_known = is_checked and not per_run and checked == course
-    check = _step_check(everything, per_run) if is_checked and not is_known else None
-    found, warnings = _run_in_batches(everything, engine, threads, progress, check)
-    if check and not per_run:
-        _LAST_CHECKS[system] = course, warnings
-    notes = [*loaded.notes, *cautions.notes_on(everything, engine, found), *(known if is_known else warnings)]
+    if engine == "binomial" and check_step:
+        found, warnings = _run_with_step_check(everything, per_run, threads, progress)
+    else:
+        found, warnings = _run_in_batches(everything, engine, threads, progress)
+    notes = [*loaded.notes, *cautions.notes_on(everything, engine, found), *warnings]
     return Simulation(
         loaded, engine, everything if rows[0] == grid[0] else _without_start(everything), tuple(notes)
     )
@@ -169,18 +166,29 @@ def draws_left(draws: Mapping[str, Any] | None, values: Mapping[str, Any] | None
     return left
 
 
-def _longest_step(batch: Batch) -> float:
-    return float(f"{min(batch.dt, np.diff(batch.times).max(initial=0.0) or batch.dt):.9g}")
-
-
-def _step_check(batch: Batch, per_run: Mapping[str, Floats]) -> _Check:
+def _run_with_step_check(
+    batch: Batch, per_run: Mapping[str, Floats], threads: int | None, progress: Progress | None
+) -> tuple[Findings, list[Note]]:
+    """The binomial. A verdict is kept only for the model's own values."""
+    longest = float(f"{min(batch.dt, np.diff(batch.times).max(initial=0.0) or batch.dt):.9g}")
+    checked, warnings = _LAST_CHECKS.get(batch.system, (None, []))
+    if not per_run and checked == (longest, batch.until):
+        return _run_in_batches(batch, "binomial", threads, progress)[0], warnings
     typical = {name: np.median(numbers, keepdims=True) for name, numbers in per_run.items()}
-    values, longest = {**batch.system.typical, **typical}, _longest_step(batch)
-    return partial(cautions.binomial_step, batch.system, values, longest, batch.until, batch.days_per_unit)
+    values = {**batch.system.typical, **typical}
+    check = partial(cautions.binomial_step, batch.system, values, longest, batch.until, batch.days_per_unit)
+    found, warnings = _run_in_batches(batch, "binomial", threads, progress, check)
+    if not per_run:
+        _LAST_CHECKS[batch.system] = (longest, batch.until), warnings
+    return found, warnings
 
 
 def _run_in_batches(
-    everything: Batch, engine: str, threads: int | None, progress: Progress | None, check: _Check | None
+    everything: Batch,
+    engine: str,
+    threads: int | None,
+    progress: Progress | None,
+    check: _Check | None = None,
 ) -> tuple[Findings, list[Note]]:
     """With more batches than threads, the check takes a turn among them. Otherwise it comes after them."""
     at_once, found, warnings = threads or available_threads(), {}, []

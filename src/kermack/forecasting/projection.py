@@ -7,13 +7,12 @@ import pandas as pd
 
 from kermack._types import Floats
 from kermack.data.calendar import Calendar
-from kermack.distributions import BANDS
+from kermack.distributions import BANDS, EXACT_IN_SINGLE
 from kermack.forecasting.members.seir import Paths, most_followed
 from kermack.forecasting.members.starting_point import StartingPoint
 from kermack.forecasting.settings import COMPARTMENTS
 
 _CHANCE_SDS = 4
-_EXACT_IN_SINGLE = 2**24
 
 
 def daily_quantiles(point: StartingPoint, paths: Paths, shown: slice) -> dict[str, Floats]:
@@ -21,8 +20,8 @@ def daily_quantiles(point: StartingPoint, paths: Paths, shown: slice) -> dict[st
     names, counts = [*COMPARTMENTS, f"new_{point.series}"], paths.counts[:, shown]
     if point.population is None:
         names, counts = names[1:], counts[1:]
-    if (point.population or counts.max()) <= _EXACT_IN_SINGLE:
-        counts = counts.astype(np.float32)  # which sorts twice as fast
+    if (point.population or counts.max()) <= EXACT_IN_SINGLE:
+        counts = counts.astype(np.float32)
     if point.population is None:
         onsets = paths.ever_infectious[1:][shown] - paths.ever_infectious[0]
         floor = np.where(onsets > most_followed(point), np.inf, 0).astype(counts.dtype)

@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
@@ -62,31 +62,32 @@ def map_tasks(
     if threads is not None:
         require_between("threads", threads, 1, 1024)
     threads = min(threads or available_threads(), len(tasks))
-    ended = threading.Event()
-    enclosing = (*ENDED.get(), ended.is_set)
-    pool = ThreadPoolExecutor(threads, initializer=ENDED.set, initargs=(enclosing,)) if threads > 1 else None
     results = []
-    try:
+    with _abandoning_pool(threads) if threads > 1 else nullcontext() as pool:
         for result in pool.map(work, tasks) if pool else (work(task) for task in tasks):
             results.append(result)
             if progress:
                 progress(len(results), len(tasks))
-    finally:
-        ended.set()
-        if pool:
-            pool.shutdown(cancel_futures=True)
     return results
 
 
 @contextmanager
 def meanwhile(job: Callable[[], Result]) -> Iterator[Future[Result]]:
     """Run a job on a thread of its own during the block. It is abandoned if the block ends first."""
+    with _abandoning_pool(1) as pool:
+        yield pool.submit(job)
+
+
+@contextmanager
+def _abandoning_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
+    """When the block ends, its tasks that have not begun are dropped, and the others are `abandoned`."""
     ended = threading.Event()
-    with ThreadPoolExecutor(1, initializer=ENDED.set, initargs=((*ENDED.get(), ended.is_set),)) as pool:
-        try:
-            yield pool.submit(job)
-        finally:
-            ended.set()
+    pool = ThreadPoolExecutor(threads, initializer=ENDED.set, initargs=((*ENDED.get(), ended.is_set),))
+    try:
+        yield pool
+    finally:
+        ended.set()
+        pool.shutdown(cancel_futures=True)
 
 
 def map_anywhere(

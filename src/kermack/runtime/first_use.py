@@ -24,11 +24,8 @@ def machine_code_folder() -> Path:
 @cache
 def _sources_digest() -> str:
     """Numba notices a change in an engine's own file, but not in the routines that it calls."""
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"), key=str))
-    likely = (
-        source for source in sources if b"engines.compiler" in source
-    )  # which is far quicker to look for
-    compiled = (source for source in likely if re.search(rb"\n(@routine|@inlined|class Routine)", source))
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+    compiled = (source for source in sources if re.search(rb"\n(@routine|@inlined|class Routine)", source))
     return hashlib.sha256(b"".join(compiled)).hexdigest()[:12]
 
 

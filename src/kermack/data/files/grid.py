@@ -24,10 +24,8 @@ from kermack.text.errors import InputError, located
 from kermack.text.messages import Message, Note
 
 _CHUNK_ROWS, _FEW_COLUMNS = 50_000, 6
-_CODED_FROM, _BLOCK_BYTES = (
-    2**24,
-    2**22,
-)  # bytes. A long, narrow table is parsed straight into codes of its texts
+# From this many bytes, a narrow table is parsed straight into codes of its texts.
+_CODED_FROM, _BLOCK_BYTES = 2**24, 2**22
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
 
 

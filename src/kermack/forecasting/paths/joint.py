@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from kermack._types import Floats, Ints
-from kermack.distributions import generator
+from kermack.distributions import EXACT_IN_SINGLE, generator
 from kermack.forecasting.observed import Observed
 from kermack.forecasting.paths.sums import Block, SummedPaths, quantiles_of
 from kermack.text.errors import InputError, require_between, suggestion
@@ -176,9 +176,7 @@ def _require_among(names: Iterable[str], choices: Mapping[str, object]) -> None:
 def _chances(block: Block, threshold: float) -> Floats:
     """(region, horizon, column)."""
     weeks, levels = block.weeks, np.array(list(_BANDS.values()))
-    kind = (
-        np.float32 if weeks.max() * weeks.shape[1] < 2**24 else float
-    )  # which is exact there, and sorts faster
+    kind = np.float32 if weeks.max() * weeks.shape[1] < EXACT_IN_SINGLE else float
     totals, highest_yet = weeks.astype(kind), weeks.astype(kind)
     for week in range(1, weeks.shape[1]):  # several times quicker than NumPy's `accumulate` along this axis
         totals[:, week] += totals[:, week - 1]

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
 
 from kermack.data.files.frames import LOCATION, frame_grid
 from kermack.data.files.grid import Grid
@@ -25,7 +24,8 @@ class GridScan:
         return self.sample
 
     def pieces(self, positions: Sequence[int]) -> Iterator[Sequence[Any]]:
-        yield [self.sample.cells[position].cast(pa.string()) for position in positions]
+        strings = self.sample.strings
+        yield [strings[position] for position in positions]
 
 
 @dataclass(eq=False)
